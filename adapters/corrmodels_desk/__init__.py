@@ -1,0 +1,1 @@
+"""Files, the command line and the report."""

@@ -1,0 +1,1 @@
+"""QuantLib objects to and from the core."""

@@ -1,0 +1,1 @@
+"""Closed forms: exact moments, ergodic laws and transforms."""

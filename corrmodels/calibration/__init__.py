@@ -1,0 +1,1 @@
+"""Fitting surfaces and correlation models to quotes and histories."""

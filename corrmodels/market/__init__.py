@@ -1,0 +1,1 @@
+"""Markets, assets, curves and vol surfaces: immutable, picklable arrays."""

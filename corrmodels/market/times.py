@@ -1,0 +1,48 @@
+"""Dates and year fractions."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrmodels._checks import number
+from corrmodels._errors import CorrModelsError
+
+Time = Any
+"""Years from the valuation date, or a date: ``datetime``, NumPy, pandas, QuantLib or ISO text."""
+
+DAYS_PER_YEAR = 365.0
+TRADING_DAYS_PER_YEAR = 252
+SAME_TIME = 1e-9
+"""Times closer than this, in years, are one time."""
+
+
+def as_date(value: Any, what: str) -> datetime.date | None:
+    """``value`` as a date, or None if it is not of a date's type."""
+    try:
+        if hasattr(value, "to_date"):  # QuantLib's Date, which the core does not import
+            value = value.to_date()
+        elif isinstance(value, np.datetime64):
+            value = pd.Timestamp(value)
+        elif isinstance(value, str):
+            value = datetime.date.fromisoformat(value)
+        if value is pd.NaT:
+            raise ValueError("not a time")
+    except (ValueError, RuntimeError) as error:
+        raise CorrModelsError(f"{what} must be years or a date such as 2030-06-21, not {value!r}") from error
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    return value if isinstance(value, datetime.date) else None
+
+
+def year_fraction(value: Time, today: datetime.date | None, what: str) -> float:
+    """Years from ``today`` on Actual/365 Fixed; negative for the past."""
+    date = as_date(value, what)
+    if date is None:
+        return number(value, what)
+    if today is None:
+        raise CorrModelsError(
+            f"{what} is the date {date}, but there is no valuation date; give the market a date, or use years"
+        )
+    return (date - today).days / DAYS_PER_YEAR

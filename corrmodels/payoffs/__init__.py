@@ -1,0 +1,1 @@
+"""Payoffs: what a trade observes and what it pays."""

@@ -1,0 +1,1 @@
+"""Prices, risk, index smiles and early exercise."""

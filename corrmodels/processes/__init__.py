@@ -1,0 +1,1 @@
+"""Correlation processes: validated parameters and their closed forms."""

@@ -1,0 +1,1 @@
+"""Schemes: how a correlation process is advanced."""

@@ -1,0 +1,1 @@
+"""Time grids, random streams, the path generator and execution in blocks."""
