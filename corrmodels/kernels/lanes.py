@@ -1,0 +1,224 @@
+"""A Numba type for one SIMD register, whose lanes are paths.
+
+Kernels ``load`` a register from an array whose last axis runs over paths, use ordinary operators on it, and
+``store`` it. LLVM maps the type to AVX-512, AVX2 or NEON. Paths never mix, so results do not depend on the
+number of lanes.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, models, overload, register_model
+
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
+PATH_MULTIPLE = 16
+"""Blocks hold a multiple of this many paths on every machine."""
+
+Lanes = Any
+"""Annotation for a register inside a kernel."""
+
+_I32 = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    def __init__(self, scalar: Any, element: Any) -> None:
+        self.scalar, self.llvm = scalar, ir.VectorType(element, LANES)
+        super().__init__(name=f"lanes({scalar})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes_type: _LanesType) -> None:
+        super().__init__(manager, lanes_type, lanes_type.llvm)
+
+
+_FLOATS = _LanesType(types.float64, ir.DoubleType())
+_BITS = _LanesType(types.uint64, ir.IntType(64))
+_MASK = _LanesType(types.boolean, ir.IntType(1))
+_OF_DTYPE = {types.float64: _FLOATS, types.uint64: _BITS}
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+    """Zeros of an 8-byte type that start on a cache line, so that no register straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 8, dtype)
+    start = -spare.__array_interface__["data"][0] % 64 // 8
+    return spare[start : start + size].reshape(shape)
+
+
+def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+    """A register as it is, or a scalar copied into every lane."""
+    if isinstance(given, _LanesType):
+        return value
+    scalar = context.cast(builder, value, given, wanted.scalar)
+    first = builder.insert_element(wanted.llvm(ir.Undefined), scalar, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)([0] * LANES))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    """The address of ``args[0][args[1]]``, with missing trailing indices 0. Bounds are not checked."""
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
+    else:
+        given = [(args[1], index_type)]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    array = context.make_array(array_type)(context, builder, args[0])
+    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(item, pointee.as_pointer())
+
+
+def _lanes_of(array: Any) -> _LanesType:
+    if array.layout != "C":
+        raise TypeError("registers are loaded from and stored to C-contiguous arrays only")
+    return _OF_DTYPE[array.dtype]
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The register that starts at ``array[index]``."""
+    result = _lanes_of(array)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, result.llvm), align=8)
+
+    return result(array, index), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a register, or a scalar in every lane, from ``array[index]`` on."""
+    kind = _lanes_of(array)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        register = _widen(context, builder, args[2], value, kind)
+        builder.store(register, _address(context, builder, signature, args, kind.llvm), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """A register with ``value`` in every lane."""
+    return _FLOATS(value), lambda context, builder, _, args: _widen(context, builder, args[0], value, _FLOATS)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Floats chosen lane by lane; either may be a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, second = (_widen(context, builder, args[k], signature.args[k], _FLOATS) for k in (1, 2))
+        return builder.select(args[0], first, second)
+
+    return _FLOATS(mask, chosen, otherwise), emit
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The bits of floats, or the floats with these bits."""
+    result = _BITS if value == _FLOATS else _FLOATS
+    return result(value), lambda _, builder, __, args: builder.bitcast(args[0], result.llvm)
+
+
+def _call_llvm(builder: Any, name: str, value: Any) -> Any:
+    function_type = ir.FunctionType(_FLOATS.llvm, [_FLOATS.llvm])
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, [value])
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return _FLOATS(_FLOATS), lambda _, builder, __, args: _call_llvm(builder, "sqrt", args[0])
+
+
+@intrinsic
+def absolute(_: Any, value: Any) -> Any:
+    return _FLOATS(_FLOATS), lambda _, builder, __, args: _call_llvm(builder, "fabs", args[0])
+
+
+@intrinsic
+def interpolate(_: Any, table: Any, row: Any, position: Any) -> Any:
+    """``table[row]`` at fractional positions, which must lie in ``[0, len - 1)``."""
+    _lanes_of(table)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = _address(context, builder, signature, args, ir.DoubleType())
+        nodes = builder.fptosi(args[2], ir.VectorType(_I32, LANES))
+        # One load fetches both neighbours of a lane, which beats two hardware gathers.
+        pair_pointer = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+        parts = []
+        for lane in range(LANES):
+            item = builder.gep(start, [builder.extract_element(nodes, _I32(lane))])
+            parts.append(builder.load(builder.bitcast(item, pair_pointer), align=8))
+
+        def pick(first: Any, second: Any, lanes: range) -> Any:
+            return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(lanes))(list(lanes)))
+
+        while len(parts) > 2:
+            joined = range(2 * parts[0].type.count)
+            parts = [pick(parts[k], parts[k + 1], joined) for k in range(0, len(parts), 2)]
+        left, right = (pick(parts[0], parts[1], range(side, 2 * LANES, 2)) for side in (0, 1))
+        share = builder.fsub(args[2], builder.sitofp(nodes, _FLOATS.llvm))
+        return builder.fadd(left, builder.fmul(share, builder.fsub(right, left), flags=_FUSE), flags=_FUSE)
+
+    return _FLOATS(table, row, position), emit
+
+
+_FUSE = ("contract",)  # lets a product and a sum become one fused instruction; nothing is reordered
+
+
+def _define(
+    operators: list[Any], instructions: dict[_LanesType, Callable[..., Any]], mask: bool = False
+) -> None:
+    """Give binary operators a meaning between registers, and between a register and a scalar."""
+
+    def lanes_among(left: Any, right: Any) -> Any:
+        kinds = {kind for kind in (left, right) if isinstance(kind, _LanesType)}
+        return kinds.pop() if len(kinds) == 1 and kinds <= set(instructions) else None
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        kind = lanes_among(left, right)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pair = (_widen(context, builder, args[k], signature.args[k], kind) for k in (0, 1))
+            return instructions[kind](builder, *pair)
+
+        return (_MASK if mask else kind)(left, right), emit
+
+    def choose(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if lanes_among(left, right) else None
+
+    for each in operators:
+        overload(each, strict=False, jit_options={"forceinline": True})(choose)
+
+
+def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]:
+    return lambda builder, left, right: getattr(builder, name)(*leading, left, right, **options)
+
+
+_define(
+    [operator.add, operator.iadd], {_FLOATS: _instruction("fadd", flags=_FUSE), _BITS: _instruction("add")}
+)
+_define([operator.sub, operator.isub], {_FLOATS: _instruction("fsub", flags=_FUSE)})
+_define([operator.mul, operator.imul], {_FLOATS: _instruction("fmul", flags=_FUSE)})
+_define([operator.truediv, operator.itruediv], {_FLOATS: _instruction("fdiv")})
+_define([operator.and_], {_BITS: _instruction("and_"), _MASK: _instruction("and_")})
+_define([operator.or_], {_BITS: _instruction("or_"), _MASK: _instruction("or_")})
+_define([operator.xor], {_BITS: _instruction("xor")})
+_define([operator.lshift], {_BITS: _instruction("shl")})
+_define([operator.rshift], {_BITS: _instruction("lshr")})
+_define([operator.lt], {_FLOATS: _instruction("fcmp_ordered", "<")}, mask=True)
+_define([operator.gt], {_FLOATS: _instruction("fcmp_ordered", ">")}, mask=True)
+_define([operator.eq], {_BITS: _instruction("icmp_unsigned", "==")}, mask=True)

@@ -1,0 +1,28 @@
+"""Correlated shocks from independent normals, both of shape ``(dim, n_paths)``."""
+
+from corrmodels._checks import Array
+from corrmodels.kernels.jit import kernel
+from corrmodels.kernels.lanes import LANES, load, splat, store
+
+
+@kernel
+def mix_lower(factor: Array, normals: Array, shocks: Array) -> None:
+    """``shocks = factor @ normals`` for a lower factor, whose rows are padded with zeros to a multiple of 3."""
+    dim = len(shocks)
+    for path in range(0, shocks.shape[1], 2 * LANES):
+        other = path + LANES
+        for i in range(0, dim, 3):
+            a0 = a1 = a2 = b0 = b1 = b2 = splat(0.0)
+            for k in range(min(i + 3, dim)):
+                a, b = load(normals, (k, path)), load(normals, (k, other))
+                f0, f1, f2 = factor[i, k], factor[i + 1, k], factor[i + 2, k]
+                a0, a1, a2 = a0 + f0 * a, a1 + f1 * a, a2 + f2 * a
+                b0, b1, b2 = b0 + f0 * b, b1 + f1 * b, b2 + f2 * b
+            store(shocks, (i, path), a0)
+            store(shocks, (i, other), b0)
+            if i + 1 < dim:
+                store(shocks, (i + 1, path), a1)
+                store(shocks, (i + 1, other), b1)
+            if i + 2 < dim:
+                store(shocks, (i + 2, path), a2)
+                store(shocks, (i + 2, other), b2)

@@ -1,0 +1,88 @@
+"""The fast MRC step: each row of the factor takes a step on its unit sphere."""
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.kernels.jit import inline, kernel
+from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
+from corrmodels.kernels.linalg import cholesky, gram, packed_row
+from corrmodels.kernels.random import Stream, close_streams, draw_bounded, draw_normals, open_streams
+
+
+@inline
+def draw_row(stream: Stream, noise: Array, dim: int, gaussian: bool) -> Stream:
+    if gaussian:
+        return draw_normals(stream, noise, 0, dim)
+    return draw_bounded(stream, noise, 0, dim)
+
+
+@inline
+def perturb_row(
+    tile: Array, i: int, dim: int, noise: Array, spread: Lanes, shock_spread: Lanes, normals: Array
+) -> Lanes:
+    """Add ``spread * noise`` to row ``i`` of a lower factor, and return that asset's shock.
+
+    The shock mixes ``normals`` by the row moved only ``shock_spread`` along the same noise, and normalised.
+    """
+    square, mixed = splat(0.0), splat(0.0)
+    for k in range(dim):
+        old, draw = load(tile, (i, k)) if k <= i else splat(0.0), load(noise, k)
+        store(tile, (i, k), old + spread * draw)
+        between = old + shock_spread * draw
+        square += between * between
+        mixed += between * load(normals, k)
+    return mixed / sqrt(square)
+
+
+@inline
+def inverse_lengths(packed: Array, index: int, dim: int, out: Array) -> None:
+    """What scales each row of a Gram matrix's factor to length 1; the diagonal is then set to 1."""
+    for i in range(dim):
+        square = load(packed, (index, packed_row(i) + i))
+        store(out, i, where(square > 0.0, 1.0 / sqrt(square), 0.0))
+        store(packed, (index, packed_row(i) + i), 1.0)
+
+
+@kernel
+def sphere_step(
+    packed: Array,
+    drifts: Array,
+    spreads: Array,
+    gaussian: bool,
+    streams: np.ndarray,
+    normals: Array,
+    shocks: Array,
+    tile: Array,
+    rows: Array,
+) -> None:
+    """Drift, factorise, perturb and normalise the rows, multiply out, and drift again.
+
+    ``drifts`` holds the slopes and offsets of the two affine drifts, in packed order. ``spreads`` holds each
+    row's noise size for the step and for its shock. ``tile`` and ``rows`` are work space.
+    """
+    dim = spreads.shape[1]
+    noise, own_normals, scales = rows[0], rows[1], rows[2]
+    for index in range(len(packed)):
+        path = index * LANES
+        for i in range(dim):
+            row = packed_row(i)
+            for j in range(i):
+                store(tile, (i, j), drifts[0, row + j] * load(packed, (index, row + j)) + drifts[1, row + j])
+            store(tile, (i, i), 1.0)
+            store(own_normals, i, load(normals, (i, path)))
+        cholesky(tile, dim)
+
+        stream = open_streams(streams, path)
+        for i in range(dim):
+            stream = draw_row(stream, noise, dim, gaussian)
+            shock = perturb_row(tile, i, dim, noise, splat(spreads[0, i]), splat(spreads[1, i]), own_normals)
+            store(shocks, (i, path), shock)
+        close_streams(streams, path, stream)
+
+        gram(tile, dim, packed, index)
+        inverse_lengths(packed, index, dim, scales)
+        for i in range(dim):
+            row, scale = packed_row(i), load(scales, i)
+            for j in range(i):
+                entry = load(packed, (index, row + j)) * scale * load(scales, j)
+                store(packed, (index, row + j), drifts[2, row + j] * entry + drifts[3, row + j])
