@@ -7,3 +7,11 @@ from corrmodels.market.correlation import equicorrelation, nearest_correlation
 from corrmodels.market.curve import Curve
 from corrmodels.market.local_vol import LocalVol
 from corrmodels.market.market import Market
+
+import importlib as _importlib
+import pkgutil as _pkgutil
+
+for _module in _pkgutil.iter_modules(__path__):
+    if _module.name.startswith("_public_"):
+        _exports = _importlib.import_module(f"corrmodels.{_module.name}")
+        globals().update({_name: getattr(_exports, _name) for _name in _exports.__all__})
