@@ -38,6 +38,21 @@ class StrikeGrid:
         sign = np.where(moneyness < 1, -1.0, 1.0)[:, None]
         return nodes, weights, np.maximum(sign * (1 - self.strikes[nodes]), 0)
 
+    def advance(self, values: Array, variances: Array, steps: Array) -> None:
+        """Move time ``values`` through ``steps``, in place, under local ``variances`` by step and strike."""
+        nothing = np.zeros((self.strikes.size, 0))
+        dupire_steps(self.strikes, values, variances, steps, nothing, nothing)
+
+    def implied_vol(self, values: Array, t: float, moneyness: Array) -> Array:
+        """Black vols from the nodes' time ``values``; flat where options are worth under 1e-12."""
+        priced = self.strikes[values > _SMALLEST_PRICE]
+        if priced.size < 8:
+            return np.zeros(moneyness.shape)
+        inside = np.clip(moneyness.ravel(), priced[2], priced[-3])
+        nodes, weights, intrinsic = self.stencil(inside)
+        logs = np.log(np.maximum(values[nodes], _SMALLEST_PRICE) + intrinsic)
+        return black.implied_vol(np.exp((weights * logs).sum(axis=1)), inside, t).reshape(moneyness.shape)
+
 
 @dataclass(frozen=True, eq=False)
 class LocalVolSurface:
@@ -54,13 +69,7 @@ class LocalVolSurface:
                 f"moneyness is strike over forward, and must be positive, not {strikes.min():g}"
             )
         grid, values = self._time_values(t)
-        priced = grid.strikes[values > _SMALLEST_PRICE]
-        if priced.size < 8:
-            return np.zeros(strikes.shape)
-        inside = np.clip(strikes.ravel(), priced[2], priced[-3])
-        nodes, weights, intrinsic = grid.stencil(inside)
-        logs = np.log(np.maximum(values[nodes], _SMALLEST_PRICE) + intrinsic)
-        return black.implied_vol(np.exp((weights * logs).sum(axis=1)), inside, t).reshape(strikes.shape)
+        return grid.implied_vol(values, t, strikes)
 
     def _time_values(self, t: float) -> tuple[StrikeGrid, Array]:
         vol = self.asset.vol
@@ -71,8 +80,8 @@ class LocalVolSurface:
         deviation = max(float(np.sqrt(t * np.average(at_the_money**2, weights=steps[::4]))), 1e-6)
         grid = StrikeGrid(deviation, 30 * deviation, spacing=0.02)
         variances = np.array([vol(middle, forward * grid.strikes) for middle, forward in rows]) ** 2
-        values, nothing = np.zeros(grid.strikes.size), np.zeros((grid.strikes.size, 0))
-        dupire_steps(grid.strikes, values, variances, steps, nothing, nothing)
+        values = np.zeros(grid.strikes.size)
+        grid.advance(values, variances, steps)
         return grid, values
 
 

@@ -32,6 +32,8 @@ _SHAPE_SCALES = (np.inf, 0.7, 1.0)
 _CHANGE_SCALES = (0.7, 0.3, 0.7)
 
 _LEAST_NOISE = 2e-5
+_PRESUMED_CLEAN = 20
+"""Noise is judged as if each expiry had this many more exact quotes, so that a sparse grid is matched."""
 _LEAST_OUTLIER = 0.005
 """A quote this close to the surface, in vol, is never an outlier."""
 _OUTLIER_SIGMAS = 5.0
@@ -125,7 +127,7 @@ class LocalVolFit:
 
     def _noise(self, squares: Array, freedom: Array) -> Array:
         """Each expiry's noise, drawn toward the name's where it has few quotes to spare."""
-        pooled = squares.sum() / (freedom.sum() + 4)  # the extra freedom presumes that a few quotes are clean
+        pooled = squares.sum() / (freedom.sum() + _PRESUMED_CLEAN * self._expiries.size)
         own = (np.bincount(self._slice, squares) + 4 * pooled) / (np.bincount(self._slice, freedom) + 4)
         return np.maximum(np.sqrt(own), _LEAST_NOISE)
 

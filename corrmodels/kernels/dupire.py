@@ -1,12 +1,12 @@
 """Crank-Nicolson steps of Dupire's forward equation, with derivatives."""
 
 import numpy as np
-from numba import njit
 
 from corrmodels._checks import Array
+from corrmodels.kernels.jit import kernel
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel
 def dupire_steps(
     strikes: Array, values: Array, variances: Array, steps: Array, loadings: Array, tangents: Array
 ) -> None:
