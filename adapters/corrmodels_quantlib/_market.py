@@ -1,0 +1,233 @@
+"""A market from QuantLib processes."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from corrmodels._checks import Array, number, one_of
+from corrmodels._errors import CorrModelsError, warn
+from corrmodels._labels import unique_names
+from corrmodels.market.asset import Asset, Dividend, Quanto
+from corrmodels.market.market import Market
+from corrmodels.market.times import DAYS_PER_YEAR, Time, year_fraction
+from corrmodels_quantlib._days import Days
+from corrmodels_quantlib._vols import Remarks, VolReader
+
+_DEFAULT_HORIZON = 10.0
+_LONGEST_HORIZON = 100.0
+
+
+def market(
+    processes: Any,
+    weights: Any = None,
+    horizon: Time | None = None,
+    *,
+    index: Any = None,
+    discount: Any = None,
+    dividends: Mapping[str, Sequence[Any]] | None = None,
+    quanto: Mapping[str, Quanto] | None = None,
+    correlation: Any = None,
+    repair: bool = False,
+) -> Market:
+    """Copy QuantLib processes into a ``Market``, as of QuantLib's evaluation date.
+
+    ``processes`` maps names to any ``GeneralizedBlackScholesProcess``; a list is named ``S0``, ``S1`` and so
+    on. ``horizon``, in years or as a date, is how far they are read: by default to the earliest last pillar,
+    and at most ten years. ``index`` is the index's own process, for calibration. ``discount`` is the curve
+    that discounts payments; it is needed when the assets' risk-free curves differ.
+
+    ``dividends`` maps names to lists of ``ql.FixedDividend`` or ``corrmodels.Dividend``, on top of the
+    process's dividend curve. ``quanto`` maps names to ``corrmodels.Quanto``; such an asset's process has its
+    own currency's risk-free curve.
+
+    Negative local variance is an error. With ``repair=True`` the closest sound vols are used instead, and a
+    warning and ``Market.notes`` give the extent.
+    """
+    source = Source(processes, weights, index, discount, dividends, quanto, correlation, repair)
+    days = source.days(horizon)
+    return source.assemble(days, {key: source.read(key, days) for key in source.processes})
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One process, copied."""
+
+    asset: Asset
+    discounts: Array
+    remarks: Remarks
+
+
+@contextlib.contextmanager
+def naming(what: str) -> Iterator[None]:
+    """Give QuantLib's errors the name of what was being read."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise CorrModelsError(f"QuantLib could not evaluate {what}: {error}") from error
+
+
+class Source:
+    """The QuantLib side of a market, whose processes can be read one at a time. The index's key is None."""
+
+    def __init__(
+        self,
+        processes: Any,
+        weights: Any = None,
+        index: Any = None,
+        discount: Any = None,
+        dividends: Mapping[str, Sequence[Any]] | None = None,
+        quanto: Mapping[str, Quanto] | None = None,
+        correlation: Any = None,
+        repair: bool = False,
+    ) -> None:
+        named = _named(processes)
+        self.names = tuple(named)
+        self.processes: dict[str | None, Any] = dict(named.items())
+        if index is not None:
+            self.processes[None] = index
+        for key, process in self.processes.items():
+            if not isinstance(process, ql.GeneralizedBlackScholesProcess):
+                raise CorrModelsError(
+                    f"the process of {key or 'the index'} must be a QuantLib GeneralizedBlackScholesProcess, "
+                    f"such as a BlackScholesMertonProcess, not {type(process).__name__}"
+                )
+        if isinstance(discount, ql.YieldTermStructure):
+            discount = ql.YieldTermStructureHandle(discount)
+        if discount is not None and not isinstance(discount, ql.YieldTermStructureHandle):
+            raise CorrModelsError(f"discount must be a QuantLib yield curve or its handle, not {discount!r}")
+        if not isinstance(repair, bool):
+            raise CorrModelsError(f"repair must be True or False, not {repair!r}")
+        self.dividends = self._by_name(dividends, "dividends")
+        self.quanto = self._by_name(quanto, "quanto")
+        for name, terms in self.quanto.items():
+            if not isinstance(terms, Quanto):
+                raise CorrModelsError(f"quanto[{name!r}] must be a corrmodels.Quanto, not {terms!r}")
+        self.weights, self.discount, self.correlation, self.repair = weights, discount, correlation, repair
+
+    def _by_name(self, values: Any, what: str) -> dict[str | None, Any]:
+        if values is not None and not isinstance(values, Mapping):
+            raise CorrModelsError(f"{what} must be a mapping from asset names, not {type(values).__name__}")
+        return {one_of(name, f"a name in {what}", self.names): each for name, each in (values or {}).items()}
+
+    def days(self, horizon: Time | None) -> Days:
+        today = ql.Settings.instance().evaluationDate
+        if horizon is None:
+            return Days(today, min(_DEFAULT_HORIZON, max(self._last_pillar() - today, 1) / DAYS_PER_YEAR))
+        years = year_fraction(horizon, today.to_date(), "horizon")
+        what = f"horizon, in years from the evaluation date {today.ISO()},"
+        return Days(today, number(years, what, positive=True, high=_LONGEST_HORIZON))
+
+    def _last_pillar(self) -> ql.Date:
+        with naming("the discount curve"):
+            ends = [] if self.discount is None else [self.discount.maxDate()]
+        for key, process in self.processes.items():
+            with naming(f"the process of {key or 'the index'}"):
+                vols = [process.blackVolatility()] if process.blackVolatility() else []
+                curves = [process.riskFreeRate(), process.dividendYield(), process.localVolatility()]
+                ends += [structure.maxDate() for structure in vols + curves]
+        return min(ends)
+
+    def read(self, key: str | None, days: Days) -> Reading:
+        name, process, remarks = key or "index", self.processes[key], Remarks()
+        with naming(f"the process of {name}"):
+            spot = number(process.x0(), f"the spot of {name}", positive=True)
+            rates = _read_curve(process.riskFreeRate(), f"the risk-free curve of {name}", days, remarks)
+            yields = _read_curve(process.dividendYield(), f"the dividend curve of {name}", days, remarks)
+            vol, surface = VolReader(name, process, days, spot * yields / rates, self.repair, remarks).read()
+        dividends = _dividends(self.dividends.get(key, ()), name, days)
+        if dividends and surface is not None:
+            (remarks.warnings if vol.depends_on_level else remarks.notes).append(
+                f"{name}: its vols are taken as those of the spot between dividends, as in QuantLib's "
+                "finite-difference engine, so the Black vols of its vanillas can differ from the surface's"
+            )
+            surface = None
+        asset = Asset(
+            name,
+            spot,
+            days.curve(yields / rates),
+            vol,
+            dividends=dividends,
+            quanto=self.quanto.get(key),
+            horizon=days.horizon,
+            surface=surface,
+        )
+        for message in remarks.warnings:
+            warn(message)
+        return Reading(asset, rates, remarks)
+
+    def assemble(self, days: Days, readings: Mapping[str | None, Reading]) -> Market:
+        remarks = Remarks()
+        if self.discount is None:
+            discounts = self._common_discounts(days, readings)
+        else:
+            with naming("the discount curve"):
+                discounts = _read_curve(self.discount, "the discount curve", days, remarks)
+        said = [*(readings[key].remarks for key in self.processes), remarks]
+        return Market(
+            [readings[name].asset for name in self.names],
+            days.curve(discounts),
+            weights=self.weights,
+            date=days.today.to_date(),
+            index=readings[None].asset if None in readings else None,
+            correlation=self.correlation,
+            notes=[message for each in said for message in each.warnings + each.notes],
+        )
+
+    def _common_discounts(self, days: Days, readings: Mapping[str | None, Reading]) -> Array:
+        advice = "pass the curve that discounts payments as discount="
+        domestic = [name for name in self.names if name not in self.quanto]
+        if not domestic:
+            raise CorrModelsError(f"every asset is a quanto, so none has the payment's curve; {advice}")
+        first = readings[domestic[0]].discounts
+        for name in domestic[1:]:
+            other = readings[name].discounts
+            day = int(np.abs(other / first - 1).argmax())
+            if abs(other[day] / first[day] - 1) > 1e-9:
+                raise CorrModelsError(
+                    f"the risk-free curves of {domestic[0]} and {name} differ: their discount factors on "
+                    f"{days.describe(day)} are {first[day]:.9g} and {other[day]:.9g}; {advice}"
+                )
+        return first
+
+
+def _named(processes: Any) -> dict[str, Any]:
+    if isinstance(processes, list | tuple | ql.GeneralizedBlackScholesProcessVector):
+        processes = {f"S{i}": process for i, process in enumerate(processes)}
+    if not isinstance(processes, Mapping) or not processes:
+        raise CorrModelsError(
+            "processes must be a mapping from names to QuantLib processes, or a list of them, with at least "
+            f"one; not {type(processes).__name__}"
+        )
+    names = unique_names(processes, "processes")
+    if "" in names:
+        raise CorrModelsError("processes has an empty name; each asset needs one")
+    return dict(zip(names, processes.values(), strict=True))
+
+
+def _read_curve(handle: Any, what: str, days: Days, remarks: Remarks) -> Array:
+    remarks.notes += days.check(handle, what)
+    return days.discounts(handle, what)
+
+
+def _dividends(given: Any, name: str, days: Days) -> list[Dividend]:
+    """Those still to come. A share that goes ex-dividend today is already quoted without it."""
+    result = []
+    for paid in given if hasattr(given, "__len__") else [given]:
+        if isinstance(paid, Dividend):
+            result.append(paid)
+        elif not isinstance(paid, ql.Dividend):
+            raise CorrModelsError(
+                f"a dividend of {name} must be a ql.FixedDividend or a corrmodels.Dividend, not {paid!r}"
+            )
+        elif isinstance(paid, ql.FractionalDividend):
+            raise CorrModelsError(
+                f"QuantLib does not reveal the rate of the FractionalDividend of {name} on "
+                f"{paid.date().ISO()}; pass corrmodels.Dividend(time, proportional=rate)"
+            )
+        elif paid.date() > days.today:
+            result.append(Dividend((paid.date() - days.today) / DAYS_PER_YEAR, cash=paid.amount()))
+    return result
