@@ -37,8 +37,8 @@ def _edges(start: float, end: float) -> Array:
 
 
 def _advanced(grid: StrikeGrid, values: Array, variances: Array, steps: Array) -> Array:
-    values, nothing = values.copy(), np.zeros((values.size, 0))
-    dupire_steps(grid.strikes, values, variances, steps, nothing, nothing)
+    values = values.copy()
+    grid.advance(values, variances, steps)
     return values
 
 

@@ -65,7 +65,11 @@ class Smile:
 
 @dataclass(frozen=True)
 class Arbitrage:
-    """A point with negative local variance, and the change of implied vol that would remove it."""
+    """A point with arbitrage, and the change of implied vol that would remove it.
+
+    The kinds "calendar" and "butterfly" are negative local variance. A "wing" can have positive local
+    variance, and yet be too steep for any distribution of the spot.
+    """
 
     kind: str
     day: int
@@ -210,8 +214,13 @@ def _calls(moneyness: Array, variances: Array) -> Array:
     return black.time_value(moneyness, np.sqrt(variances), 1.0) + np.maximum(1 - moneyness, 0)
 
 
+def _convex_hull(x: Array, y: Array) -> Array:
+    widths = np.diff(x)
+    return np.cumsum(np.append(y[0], isotonic_regression(np.diff(y) / widths, weights=widths).x * widths))
+
+
 def arbitrages(smiles: Sequence[Smile]) -> Iterator[Arbitrage]:
-    """The worst calendar and butterfly arbitrage of each smile, among its quoted strikes."""
+    """The worst arbitrage of each kind in each smile, among its quoted strikes."""
     earlier: list[tuple[Array, Array]] = []
     for smile in smiles:
         checked = smile.quoted & (smile.distances <= CHECKED_REACH)
@@ -221,14 +230,13 @@ def arbitrages(smiles: Sequence[Smile]) -> Iterator[Arbitrage]:
         # Total variance at a fixed share of the forward must never fall.
         highest = np.max([variances, *(np.interp(moneyness, *row, 0.0, 0.0) for row in earlier)], axis=0)
         earlier.append((moneyness, variances))
-        # Calls must be convex in the strike, with slopes between -1 and 0.
-        calls, widths = _calls(moneyness, variances), np.diff(moneyness, prepend=0.0)
-        slopes = isotonic_regression(np.diff(calls, prepend=1.0) / widths, weights=widths).x
-        hull = 1 + np.cumsum(np.minimum(slopes, 0.0) * widths)
-        hull += np.maximum(calls.min() - hull, 0.0)
+        # Calls must be convex in the strike; also together with the call struck at 0, and never rising.
+        calls, vegas = _calls(moneyness, variances), black.vega(moneyness, vols, smile.time)
+        whole = _convex_hull(np.append(0.0, moneyness), np.append(1.0, calls))[1:]
         for kind, sizes in (
             ("calendar", np.sqrt(highest / smile.time) - vols),
-            ("butterfly", (calls - hull) / black.vega(moneyness, vols, smile.time)),
+            ("butterfly", (calls - _convex_hull(moneyness, calls)) / vegas),
+            ("wing", (calls - np.minimum.accumulate(whole)) / vegas),
         ):
             worst = int(sizes.argmax())
             yield Arbitrage(kind, smile.day, smile.forward * moneyness[worst], sizes[worst])

@@ -24,12 +24,14 @@ from corrmodels_quantlib._smiles import (
 _ALLOWED_MISS = 8e-4
 """Of the 0.1 vol point within which vanillas must reprice, the rest is left for the simulation's steps."""
 
-_ALLOWED_ARBITRAGE = {"calendar": 2e-4, "butterfly": 1e-3}
+_ALLOWED_ARBITRAGE = {"calendar": 2e-4, "butterfly": 1e-3, "wing": 0.02}
 """In vol. Interpolation between sound quotes leaves less: each concave kink of a bilinear surface is some."""
 
+_FAULTS = {"calendar": "negative local variance", "butterfly": "negative local variance", "wing": "arbitrage"}
 _CAUSES = {
+    "wing": "the smile is too steep there for any distribution of the spot",
     "calendar": "total variance falls with time there",
-    "butterfly": "call prices are not convex and falling in the strike there",
+    "butterfly": "call prices are not convex in the strike there",
 }
 _ADVICE = "mend the surface, shorten the horizon, or pass repair=True"
 
@@ -89,18 +91,16 @@ class VolReader:
         table = ImpliedTable(self.days.times[ends], [np.ones(1)] * ends.size, list(given[ends, None]))
         return term_vol(self.days, np.diff(accrued)), table
 
-    def _fitted(self, surface: BlackSurface) -> tuple[LocalVol, ImpliedTable]:
+    def _fitted(self, surface: BlackSurface) -> tuple[LocalVol, ImpliedTable | None]:
         grid, smiles = surface.sample()
         found = list(arbitrages(smiles))
         serious = [each for each in found if each.size > _ALLOWED_ARBITRAGE[each.kind]]
-        worst = max(serious or found, key=lambda each: each.size, default=None)
-        if serious and not self.repair:
-            first = serious[0]
-            size = max(each.size for each in serious)
+        first = min(serious, key=lambda each: each.kind == "wing", default=None)
+        if first and not self.repair:
             raise CorrModelsError(
-                f"{self.name} has negative local variance on {self.days.describe(first.day)} at strike "
+                f"{self.name} has {_FAULTS[first.kind]} on {self.days.describe(first.day)} at strike "
                 f"{first.strike:.6g}: {_CAUSES[first.kind]}. The surface's arbitrage reaches "
-                f"{_points(size)}; {_ADVICE}"
+                f"{_points(max(each.size for each in serious))}; {_ADVICE}"
             )
         if surface.cut_wings:
             _, day, strike = min(surface.cut_wings)
@@ -109,23 +109,26 @@ class VolReader:
                 f"strike {strike:.6g} on {self.days.describe(day)}; local vols continue from there"
             )
         vol, repriced = fit_local_vol(grid, smiles, self.forwards)
-        if serious:
+        vol = on_calendar_time(vol, self.days, surface.clock)
+        checked = [smile.quoted & (smile.distances <= CHECKED_REACH) for smile in smiles]
+        moves = f"implied vols move by up to {self._largest_miss(smiles, repriced, checked)}"
+        if first:
             strikes = [each.strike for each in serious]
-            checked = [smile.quoted & (smile.distances <= CHECKED_REACH) for smile in smiles]
             self.remarks.warnings.append(
-                f"{self.name}: repaired negative local variance from {self.days.describe(serious[0].day)} to "
+                f"{self.name}: repaired {_FAULTS[first.kind]} from {self.days.describe(serious[0].day)} to "
                 f"{self.days.describe(serious[-1].day)}, worst at strikes from {min(strikes):.6g} to "
-                f"{max(strikes):.6g}, by fitting the closest local vols of at least {FLOOR:.0%}; implied "
-                f"vols move by up to {self._largest_miss(smiles, repriced, checked)}"
+                f"{max(strikes):.6g}, by fitting the closest local vols of at least {FLOOR:.0%}; {moves}"
             )
-        else:
-            self._check_repricing(smiles, repriced, "fitted local vols")
-            if worst is not None and worst.size > 1e-4:
-                self.remarks.notes.append(
-                    f"{self.name}: the fit smooths over {worst.kind} arbitrage of up to "
-                    f"{_points(worst.size)}, on {self.days.describe(worst.day)} at strike {worst.strike:.6g}"
-                )
-        return on_calendar_time(vol, self.days, surface.clock), self._table(smiles)
+            return vol, None
+        self._check_repricing(smiles, repriced, "fitted local vols")
+        worst = max(found, key=lambda each: each.size, default=None)
+        if worst and worst.size > 1e-4:
+            (self.remarks.warnings if worst.size > 1e-3 else self.remarks.notes).append(
+                f"{self.name}: the fit smooths over arbitrage of {_points(worst.size)} on "
+                f"{self.days.describe(worst.day)} at strike {worst.strike:.6g}: "
+                f"{_CAUSES[worst.kind]}; {moves}"
+            )
+        return vol, self._table(smiles)
 
     def _explicit(self, surface: BlackSurface | None) -> tuple[LocalVol, ImpliedTable | None]:
         handle, what = self.process.localVolatility(), f"the local vol of {self.name}"

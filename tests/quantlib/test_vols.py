@@ -92,6 +92,19 @@ def test_a_miss_beyond_the_quoted_strikes_is_reported():
     assert largest_miss(source, market, low=0.9, high=1.05) < 1e-3
 
 
+def test_a_wing_that_no_distribution_fits_is_reported_and_spares_the_centre():
+    source = process(
+        surface(
+            lambda k, t: np.polyval([0.15, -0.12, 0.2], np.log(k / 100)),
+            range(40, 205, 5),
+            interpolation="bicubic",
+        )
+    )
+    with pytest.warns(cm.CorrModelsWarning, match=r"at strike 4\d.*too steep"):
+        market = read(source)
+    assert largest_miss(source, market) < 2e-4
+
+
 def spike(strike, t):
     return skew(strike, t) + 0.03 * (strike == 95 and t == 1)
 
