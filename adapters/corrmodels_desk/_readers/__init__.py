@@ -1,0 +1,1 @@
+"""Markets, vols, correlation matrices and price histories from files."""

@@ -1,0 +1,117 @@
+"""A market's list of assets: spots, weights, yields and quanto terms."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmodels._checks import Array, whole_number
+from corrmodels._errors import CorrModelsError
+from corrmodels._limits import MAX_ASSETS
+from corrmodels.market.asset import Quanto
+from corrmodels_desk._readers.market_files import LARGEST_PLAIN_RATE, MarketFiles
+from corrmodels_desk._readers.vols import VOL, VOL_HEADINGS
+from corrmodels_desk._tables.header import NAME, Table, distinct_names, read_table
+from corrmodels_desk._tables.numbers import Scale, fractions, numbers, positive_numbers
+
+_COLUMNS = {
+    "name": NAME,
+    "spot": "spot > spotprice s0 > price > close last lastprice pxlast level",
+    "weight": "weight > weights indexweight weighting weightage wgt wt w",
+    "dividend_yield": "dividendyield > divyield divyld dvdyld yield q",
+    "vol": VOL_HEADINGS,
+    "foreign_rate": "foreignrate",
+    "fx_vol": "fxvol > fxvolatility quantovol",
+    "fx_correlation": "fxcorrelation > fxcorr quantocorrelation",
+}
+_SCALES = {
+    "dividend_yield": Scale("a dividend yield", 1.0, LARGEST_PLAIN_RATE, 1.0),
+    "foreign_rate": Scale("a rate", 1.0, LARGEST_PLAIN_RATE, 1.0),
+    "vol": VOL,
+    "fx_vol": VOL._replace(decimal_to=1.0, percent_above=2.0),
+    "fx_correlation": Scale("a correlation", 1.0, 1.0, 5.0),
+}
+_QUANTO = ("foreign_rate", "fx_vol", "fx_correlation")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One row of the assets table. ``rate`` is that of the asset's own currency."""
+
+    spot: float
+    weight: float
+    rate: float
+    dividend_yield: float
+    vol: float | None
+    quanto: Quanto | None
+
+
+def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
+    """Every row by name, and the name of the one that is the index."""
+    sheet = files.sheet("assets")
+    table = read_table(sheet, _COLUMNS, ["name", "spot"])
+    whole_number(
+        len(table.body) - bool(files.index), f"the number of assets in {sheet.source}", low=1, high=MAX_ASSETS
+    )
+    for cell in table.unused:
+        if (
+            re.search("div|yield|quanto|fx|repo|borrow|weight", cell.text.lower())
+            and not sheet.settings.columns
+        ):
+            raise sheet.error(
+                cell,
+                f"would not be read; remove it, or {sheet.settings.remedy('columns.dividend_yield', cell.text)}"
+                " (or whichever of our columns it is)",
+            )
+        files.notes.append(f"{sheet.where(cell)}: the column {cell.text!r} was not read")
+    names = distinct_names(sheet, table["name"])
+    index = next((name for name in names if name.casefold() == (files.index or "").casefold()), None)
+    if files.index and index is None:
+        raise CorrModelsError(
+            f"{files.source} names the index {files.index!r}, but {sheet.source} has no such row"
+        )
+
+    spots = positive_numbers(sheet, table["spot"], "a spot")
+    weights = _weights(table, np.array([name == index for name in names]), files)
+    terms = {column: np.full(len(names), np.nan) for column in _SCALES}
+    for column, scale in _SCALES.items():
+        if column in table:
+            groups = names if column == "vol" else None
+            terms[column] = fractions(sheet, table[column], scale, table.heading(column), groups)
+    listings = {}
+    for k, (name, row) in enumerate(zip(names, table.body, strict=True)):
+        given = {column: float(values[k]) for column, values in terms.items() if not np.isnan(values[k])}
+        try:
+            quanto = _quanto(given)
+        except CorrModelsError as error:
+            raise CorrModelsError(f"{sheet.source}, row {row.number}: {error}") from error
+        rate, dividend_yield = given.get("foreign_rate", files.rate), given.get("dividend_yield", 0.0)
+        listings[name] = Listing(spots[k], weights[k], rate, dividend_yield, given.get("vol"), quanto)
+    return listings, index
+
+
+def _quanto(given: dict[str, float]) -> Quanto | None:
+    lacking = [column for column in _QUANTO if column not in given]
+    if len(lacking) == len(_QUANTO):
+        return None
+    if lacking:
+        raise CorrModelsError(f"a quanto asset needs {', '.join(_QUANTO)}, but this one has no {lacking[0]}")
+    return Quanto(given["fx_vol"], given["fx_correlation"])
+
+
+def _weights(table: Table, is_index: np.ndarray, files: MarketFiles) -> Array:
+    sheet = table.sheet
+    if "weight" not in table:
+        files.notes.append(
+            f"{sheet.source} has no column of weights, so the index weighs its members equally"
+        )
+        return np.full(is_index.size, 1 / (~is_index).sum())
+    weights = numbers(sheet, table["weight"], "a weight", required=False)
+    for k in np.flatnonzero(~is_index & ~(weights >= 0)):
+        raise sheet.error(
+            table["weight"][k],
+            f"is not a weight of 0 or more; if this row is the index, give its name as index in {files.source}",
+        )
+    for k in np.flatnonzero(is_index & ~np.isin(np.nan_to_num(weights), (0, 1, 100))):
+        raise sheet.error(table["weight"][k], "is a weight for the index itself; leave it empty")
+    return weights

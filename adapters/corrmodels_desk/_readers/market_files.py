@@ -1,0 +1,188 @@
+"""Where a market's tables are, in a folder or a workbook, and the settings that come with them."""
+
+import datetime
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from corrmodels._checks import number
+from corrmodels._errors import CorrModelsError
+from corrmodels.market.times import year_fraction
+from corrmodels_desk._readers.correlation import CORRELATION_TITLES
+from corrmodels_desk._readers.vols import VOL_TITLES
+from corrmodels_desk._tables.dates import dates, expiries
+from corrmodels_desk._tables.header import plain
+from corrmodels_desk._tables.load import Workbook, load_sheet
+from corrmodels_desk._tables.numbers import numbers
+from corrmodels_desk._tables.settings import SETTING_NAMES, Settings
+from corrmodels_desk._tables.sheet import Cell, Row, Sheet, Typed
+from corrmodels_desk._tables.text import check_version, read_toml, reject_unknown
+
+MARKET_FORMAT = 1
+LARGEST_PLAIN_RATE = 0.2
+"""Above this, a rate or yield without a % sign might be one in percent."""
+
+_TITLES = {
+    "market": ("market",),
+    "assets": ("assets", "asset"),
+    "local_vols": ("localvols", "localvol", "localvolatility", "localvolatilities"),
+    "implied_vols": VOL_TITLES,
+    "option_prices": ("optionprices", "optionprice", "options"),
+    "forwards": ("forwards", "forward", "futures"),
+    "dividends": ("dividends", "dividend", "divs"),
+    "correlation": CORRELATION_TITLES,
+}
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_KEYS = ("format_version", "date", "rate", "index", "horizon", "repair_correlation")
+_SHARED_SETTINGS = tuple(name for name in SETTING_NAMES if name not in ("sheet", "columns", "units"))
+_TABLES = tuple(table for table in _TITLES if table != "market")
+
+
+class MarketFiles:
+    """A market's terms, read on construction, and its tables, read on request."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        if not path.exists():
+            raise CorrModelsError(f"there is no folder or workbook {path}")
+        self.path = path.parent if path.suffix.lower() == ".toml" else path
+        self.notes: list[str] = []
+        self._book = None if self.path.is_dir() else Workbook(self.path)
+        self._entries = self._find_entries()
+        if "market" not in self:
+            lack = "a sheet named market" if self._book else "market.toml"
+            raise CorrModelsError(f"{self.path} is not a market: it lacks {lack}, with the date and the rate")
+
+        self._cells: dict[str, Cell] = {}
+        if self._entries["market"].lower().endswith(".toml"):
+            self.source = str(self.path / self._entries["market"])
+            self._terms = read_toml(Path(self.source))
+        else:
+            self._terms = self._terms_from(self._load("market", Settings()))
+        self._terms |= overrides
+        self._cells = {key: cell for key, cell in self._cells.items() if key not in overrides}
+        check_version(self._terms.get("format_version", 1), MARKET_FORMAT, self.source)
+        reject_unknown(self._terms, _KEYS + _SHARED_SETTINGS + _TABLES, self.source)
+        self.date = dates(*self._term("date"))[0]
+        self.rate = self._rate()
+        self.index = " ".join(str(self._terms.get("index", "")).split()) or None
+        self.horizon = self._horizon() if "horizon" in self._terms else None
+        self.repair_correlation = self._terms.get("repair_correlation", False)
+        if not isinstance(self.repair_correlation, bool):
+            raise CorrModelsError(f"repair_correlation in {self.source} must be true or false")
+
+    def __contains__(self, table: str) -> bool:
+        return table in self._entries
+
+    def sheet(self, table: str) -> Sheet:
+        if table not in self:
+            raise CorrModelsError(
+                f"{self.path} lacks {f'a sheet named {table}' if self._book else f'{table}.csv'}"
+            )
+        return self._load(table, self._settings(table))
+
+    def _load(self, table: str, settings: Settings) -> Sheet:
+        if self._book:
+            return self._book.sheet(self._entries[table], settings)
+        return load_sheet(self.path / self._entries[table], settings, _TITLES[table])
+
+    def _settings(self, table: str) -> Settings:
+        own = self._terms.get(table, {})
+        if not isinstance(own, Mapping):
+            raise CorrModelsError(f"{table} in {self.source} must be a table of settings for reading it")
+        shared = {key: self._terms[key] for key in _SHARED_SETTINGS if key in self._terms}
+        if table == "market":
+            place = f"in {self.source}"
+        elif self._book:
+            place = f"in the sheet market, with '{table}.' before the key"
+        else:
+            place = f"under [{table}] in {self._entries['market']}"
+        return Settings.checked(shared | dict(own), self.source, place)
+
+    def _find_entries(self) -> dict[str, str]:
+        """The file or sheet of each table."""
+        if self._book:
+            stems = {title: title for title in self._book.titles if self._book.has_cells(title)}
+        else:
+            files = sorted(file for file in self.path.iterdir() if not file.name.startswith((".", "~$")))
+            stems = {
+                file.name: file.name.split(".")[0]
+                for file in files
+                if file.suffix.lower() in _SUFFIXES or file.name.lower() == "market.toml"
+            }
+        tables = {title: table for table, titles in _TITLES.items() for title in titles}
+        entries: dict[str, str] = {}
+        for entry, stem in stems.items():
+            table = tables.get(plain(stem))
+            if table and entries.setdefault(table, entry) != entry:
+                raise CorrModelsError(f"{self.path} has both {entries[table]} and {entry}; keep one of them")
+        for entry in sorted(stems.keys() - entries.values()):
+            nearest = get_close_matches(plain(stems[entry]), tables, n=1, cutoff=0.8)
+            nearest += [title for title in tables if len(title) > 6 and plain(stems[entry]).startswith(title)]
+            if nearest and tables[nearest[0]] not in entries:
+                raise CorrModelsError(
+                    f"{self.path} has {entry}, which would not be read; name it {tables[nearest[0]]}, or remove it"
+                )
+            self.notes.append(f"{entry} is not one of a market's tables, and was not read")
+        return entries
+
+    def _terms_from(self, sheet: Sheet) -> dict[str, Any]:
+        """Keys with their values beside them, or in the row beneath. A dot in a key nests it, as in TOML."""
+        self.source = sheet.source
+
+        def key_of(cell: Cell) -> str:
+            return cell.text.lower().rstrip(": ").replace(" ", "_")
+
+        rows = [row for row in sheet.rows if len(row.filled) > 1 or key_of(row.cell(row.filled[0])) in _KEYS]
+        if len(rows) == 2 and {"date", "rate"} <= {key_of(cell) for cell in rows[0].cells(rows[0].filled)}:
+            pairs = [(rows[0].cell(k), rows[1].cell(k)) for k in rows[0].filled]
+        else:
+            pairs = [(row.cell(row.filled[0]), row.cell(row.filled[0] + 1)) for row in rows]
+            for row in rows:
+                if sheet.separator and len(row.filled) > 2:
+                    raise sheet.error(row.cell(row.filled[2]), "follows a key and its value")
+        terms: dict[str, Any] = {}
+        for label, cell in pairs:
+            if key_of(cell) == "value" or not cell.text:
+                continue
+            if self._cells.setdefault(key_of(label), cell) is not cell:
+                raise sheet.error(label, "is given twice")
+            *parents, key = key_of(label).split(".")
+            level = terms
+            for parent in parents:
+                level = level.setdefault(parent, {})
+                if not isinstance(level, dict):
+                    raise sheet.error(label, f"is a setting of {parent}, which already has a value")
+            level[key] = {"true": True, "false": False, "1": 1}.get(cell.text.lower(), str(cell.text))
+        return terms
+
+    def _term(self, key: str) -> tuple[Sheet, list[Cell]]:
+        """A term as a cell, so that it may be spelt as in any table."""
+        if key not in self._terms:
+            raise CorrModelsError(f"{self.source} must give the {key}")
+        if key in self._cells:
+            cell = self._cells[key]
+            return Sheet(self.source, [Row(cell.row, [cell.text])], self._settings("market")), [cell]
+        value = self._terms[key]
+        text = value.strip() if isinstance(value, str) else Typed(value)
+        return _Term(f"{self.source}, {key}", [Row(0, [text])], self._settings("market")), [Cell(text, 0, 0)]
+
+    def _rate(self) -> float:
+        sheet, cells = self._term("rate")
+        rate = numbers(sheet, cells, "the rate")[0]
+        if abs(rate) > LARGEST_PLAIN_RATE and not cells[0].text.endswith("%"):
+            raise sheet.error(cells[0], 'could be in percent; write a rate of 3% as 0.03 or as "3%"')
+        return number(rate, f"the rate in {self.source}", low=-1, high=1)
+
+    def _horizon(self) -> float:
+        end: datetime.date | float = expiries(*self._term("horizon"), "years", self.date)[0]
+        return number(
+            year_fraction(end, self.date, "horizon"), f"the horizon in {self.source}", positive=True
+        )
+
+
+class _Term(Sheet):
+    """One value from a TOML file, which has a key in place of a cell's address."""
+
+    def where(self, cell: Cell) -> str:
+        return self.source
