@@ -41,6 +41,8 @@ def read_forwards(
 ) -> dict[str, dict[float, float]]:
     """Each name's forwards by time, without those that have expired."""
     table = read_table(sheet, _FORWARDS, list(_FORWARDS))
+    if not table.body:
+        raise CorrModelsError(f"{sheet.source} has no rows under its header; fill it in, or remove it")
     levels = positive_numbers(sheet, table["forward"], "a forward")
     rows = zip(names(sheet, table["name"], list(spots)), _times(table, "expiry", today), levels, strict=True)
     forwards: dict[str, dict[float, float]] = {}
@@ -58,6 +60,8 @@ def read_dividends(
     sheet: Sheet, today: datetime.date, known: Sequence[str], notes: list[str]
 ) -> dict[str, list[Dividend]]:
     table = read_table(sheet, _DIVIDENDS, ["name", "date", "cash|proportional"])
+    if not table.body:
+        notes.append(f"{sheet.source} lists no dividends")
     cash = proportional = np.full(len(table.body), np.nan)
     if "cash" in table:
         cash = numbers(sheet, table["cash"], "a cash dividend", required=False)

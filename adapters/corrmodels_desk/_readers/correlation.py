@@ -83,7 +83,7 @@ def _layout(sheet: Sheet) -> tuple[list[Cell], list[Cell], list[Row], int]:
         body = rows[k + 1 :]
         side, top = [below.cell(left) for below in body], row.cells(row.filled[-len(body) :])
         same = {cell.text.casefold() for cell in top} == {cell.text.casefold() for cell in side}
-        if body and same and len(top) == len(body) and not _is_one(row.cell(left).text):
+        if body and same and len(top) == len(body) and _could_be_labels([cell.text for cell in top]):
             return top, side, body, left + 1
 
     start = next((k for k, row in enumerate(rows[:MAX_TITLE_ROWS]) if _holds_entries(row)), None)
@@ -100,6 +100,13 @@ def _layout(sheet: Sheet) -> tuple[list[Cell], list[Cell], list[Row], int]:
         )
     top = above.cells(above.filled[-len(body) :]) if len(above.filled) >= len(body) > 1 else []
     return top, side, body, left + labelled
+
+
+def _could_be_labels(texts: list[str]) -> bool:
+    """Names, numeric tickers or row numbers; the first row of a matrix also equals its first column."""
+    counted = len(texts) > 1 and any(texts == [str(k + first) for k in range(len(texts))] for first in (0, 1))
+    tickers = all(text.isdigit() and len(text) > 2 and text != "100" for text in filter(is_number, texts))
+    return counted or tickers
 
 
 def _is_one(text: str) -> bool:

@@ -50,7 +50,8 @@ def decode(data: bytes, path: Path, encoding: str | None, remedy: str) -> str:
         raise CorrModelsError(f"{encoding!r} is not the name of an encoding; try 'cp1252'") from error
     except UnicodeDecodeError as error:
         text = data.decode("cp1252", errors="replace")
-        if encoding or not _looks_western(text):
+        partly_utf8 = not data.decode(errors="ignore").isascii()
+        if encoding or partly_utf8 or not _looks_western(text):
             line = data.count(b"\n", 0, error.start) + 1
             raise CorrModelsError(
                 f"{path}, line {line} is not {encoding or 'UTF-8 or Western European'} text; {remedy}"
