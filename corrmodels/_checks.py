@@ -43,6 +43,12 @@ def whole_number(value: Any, what: str, *, low: int = 0, high: float = math.inf)
     return int(value)
 
 
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise CorrModelsError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def array(values: Any, what: str, *, ndim: int | None = None, finite: bool = True) -> Array:
     """A read-only float copy of ``values``."""
     try:

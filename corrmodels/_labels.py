@@ -45,6 +45,13 @@ def position(asset: Any, names: Sequence[str] | None, dim: int, what: str) -> in
     return list(names).index(one_of(asset, f"an asset in {what}", names))
 
 
+def pair_positions(pair: Any, names: Sequence[str] | None, dim: int, what: str) -> tuple[int, int]:
+    """The positions of two assets, each given by name or by position."""
+    if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        raise CorrModelsError(f"{what} must hold pairs of assets, such as [(0, 1)], but it holds {pair!r}")
+    return position(pair[0], names, dim, what), position(pair[1], names, dim, what)
+
+
 def _axis_names(axis: pd.Index, what: str) -> Names | None:
     return None if axis.equals(pd.RangeIndex(len(axis))) else unique_names(axis, what)
 
@@ -83,7 +90,7 @@ def per_asset(values: Any, names: Sequence[str], what: str, *, fill: float | Non
     vector, labels = split_vector(values, what)
     if labels is not None:
         given = dict(zip(labels, vector, strict=True))
-        for label in labels:
+        for label in sorted(given.keys() - set(names)):
             one_of(label, f"a name in {what}", names)
         if fill is None:
             positions(names, labels, what)

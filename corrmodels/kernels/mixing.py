@@ -1,5 +1,7 @@
 """Correlated shocks from independent normals, both of shape ``(dim, n_paths)``."""
 
+import math
+
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import kernel
 from corrmodels.kernels.lanes import LANES, load, splat, store
@@ -26,3 +28,15 @@ def mix_lower(factor: Array, normals: Array, shocks: Array) -> None:
             if i + 2 < dim:
                 store(shocks, (i + 2, path), a2)
                 store(shocks, (i + 2, other), b2)
+
+
+@kernel
+def bridge_step(normals: Array, remaining: Array, dt: float, time_left: float) -> None:
+    """Condition one step's ``normals`` on Brownian motions that have ``remaining`` to go in ``time_left``."""
+    root_dt, spread = math.sqrt(dt), math.sqrt(1 - dt / time_left)
+    for i in range(len(normals)):
+        for path in range(0, normals.shape[1], LANES):
+            to_go = load(remaining, (i, path))
+            normal = spread * load(normals, (i, path)) + (root_dt / time_left) * to_go
+            store(normals, (i, path), normal)
+            store(remaining, (i, path), to_go - root_dt * normal)

@@ -125,10 +125,10 @@ class Market:
         """The last time for which every asset's data hold."""
         return min(asset.horizon for asset in self.assets)
 
-    @property
+    @cached_property
     def index_units(self) -> Array:
         """How many of each asset the index holds."""
-        return self.index_level * self.weights / self.spots
+        return array(self.index_level * self.weights / self.spots, "index units")
 
     def asset(self, name: str | int) -> Asset:
         return self.assets[position(name, self.names, self.dim, "the market")]

@@ -1,1 +1,8 @@
-"""Schemes: how a correlation process is advanced."""
+"""Schemes say how a process is advanced."""
+
+from corrmodels.schemes.fast_second_order import FastSecondOrder
+from corrmodels.schemes.moment_matched import MomentMatched
+from corrmodels.schemes.scheme import Scheme
+from corrmodels.schemes.step import Step
+
+__all__ = ["FastSecondOrder", "MomentMatched", "Scheme", "Step"]

@@ -1,0 +1,118 @@
+"""The base class of schemes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels._errors import CorrModelsError
+from corrmodels.market.correlation import ROUNDING
+from corrmodels.schemes.step import Step
+
+_TOLERANCE = 10 * ROUNDING
+
+
+class Scheme(ABC):
+    """How a process is advanced: an explicit state for a block of paths, moved one step at a time.
+
+    A subclass gives ``start``, ``evolve`` and ``correlation``; the rest has defaults built on those. A scheme
+    is shared by threads, so whatever changes belongs in the state.
+    """
+
+    weak_order: ClassVar[float] = 1.0
+    """Errors in expectations fall as ``dt`` to this power; infinity for an exact scheme."""
+
+    family: ClassVar[str | None] = None
+    """The ``family`` of the processes that it applies to, or None for any."""
+
+    @abstractmethod
+    def start(self, process: Any, step: Step) -> Any:
+        """The state at time 0."""
+
+    @abstractmethod
+    def correlation(self, process: Any, state: Any, step: Step) -> Array:
+        """The matrices at ``step.time``: one for each path, or one for all."""
+
+    def evolve(self, process: Any, state: Any, step: Step) -> Any:
+        """The state at ``step.time + step.dt``. Not needed where ``advance`` is overridden."""
+        raise NotImplementedError(f"{type(self).__name__} must override evolve or advance")
+
+    def advance(self, process: Any, state: Any, step: Step) -> Any:
+        """Write ``step.shocks``, and return the next state.
+
+        Each shock must be a standard Gaussian given the past, so that each asset keeps its own law: the
+        matrix that mixes ``step.normals`` must not depend on them.
+        """
+        factors = _factorise(process, self.correlation(process, state, step), step)
+        np.einsum("...ij,...j->...i", factors, step.normals[:, : step.dim], out=step.shocks)
+        return self.evolve(process, state, step)
+
+    def check(self, process: Any) -> None:
+        """Raise a ``CorrModelsError`` unless the scheme applies to ``process``."""
+        if self.family not in (None, process.family):
+            raise CorrModelsError(
+                f"{self!r} is a scheme for {self.family} processes, not for {type(process).__name__}; "
+                "leave scheme out to get the process's own"
+            )
+
+    def accurate_step(self, process: Any, dt: float) -> float:
+        """``dt`` if the scheme is accurate at that step, and otherwise a shorter step at which it is."""
+        return dt
+
+    def plan(self, process: Any, times: Array, dim: int) -> Sequence[Any]:
+        """What can be computed before the paths: one ``step.coefficients`` for each step between ``times``."""
+        return [None] * (len(times) - 1)
+
+    def n_normals(self, process: Any, dim: int) -> int:
+        """How many of ``step.normals`` each path needs."""
+        return dim
+
+    def state_size(self, process: Any, dim: int) -> int:
+        """About how many numbers a step touches on each path, which sets the size of a block."""
+        return dim * dim
+
+    def pair_sum(self, process: Any, state: Any, step: Step, weights: Array) -> Array:
+        """The sum of ``weights[i, j] * X[i, j]`` on each path."""
+        total = np.einsum("...ij,ij->...", self.correlation(process, state, step), weights)
+        return np.broadcast_to(total, step.n_paths)
+
+    def basket_variance(self, process: Any, state: Any, step: Step, exposures: Array) -> Array:
+        """``v' X v`` on each path, for ``exposures`` by path and asset."""
+        mixed = np.einsum("...ij,...j->...i", self.correlation(process, state, step), exposures)
+        return np.einsum("pi,pi->p", mixed, exposures)
+
+    def extra_variables(self, process: Any) -> Mapping[str, tuple[str, ...]]:
+        """What else can be recorded, with its dimensions after ``path`` and ``time``: ``asset``, ``asset2``."""
+        return {}
+
+    def extra(self, process: Any, state: Any, step: Step, name: str) -> Array:
+        """The value at ``step.time`` of one of ``extra_variables``, by path."""
+        raise NotImplementedError(f"{type(self).__name__} declares {name!r}, so it must override extra")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in vars(self).items())})"
+
+
+def _factorise(process: Any, matrices: Array, step: Step) -> Array:
+    """Cholesky factors of matrices from user code, which must be correlation matrices."""
+
+    def refuse(fault: str) -> CorrModelsError:
+        return CorrModelsError(f"at time {step.time:.6g}, {type(process).__name__} gave {fault}")
+
+    matrices = np.asarray(matrices, dtype=float)
+    square = (step.dim, step.dim)
+    if matrices.shape not in (square, (step.n_paths, *square)):
+        raise refuse(f"matrices of shape {matrices.shape}, in place of {(step.n_paths, *square)} or {square}")
+    if not np.isfinite(matrices).all():
+        raise refuse("a matrix with a NaN or an infinite entry")
+    if np.abs(np.einsum("...ii->...i", matrices) - 1).max() > _TOLERANCE:
+        raise refuse("a matrix whose diagonal is not 1")
+    if np.abs(matrices - matrices.swapaxes(-1, -2)).max() > _TOLERANCE:
+        raise refuse("a matrix that is not symmetric")
+    try:
+        return np.linalg.cholesky(matrices + _TOLERANCE * np.eye(step.dim))  # singular matrices are valid
+    except np.linalg.LinAlgError:
+        smallest = np.linalg.eigvalsh(matrices).min()
+        raise refuse(f"a matrix that is not positive semidefinite (eigenvalue {smallest:.3g})") from None
