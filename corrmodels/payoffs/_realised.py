@@ -1,0 +1,132 @@
+"""Correlation realised over a period."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from corrmodels._checks import Array, number, one_of
+from corrmodels._errors import CorrModelsError
+from corrmodels._labels import Names, pair_positions
+from corrmodels.kernels.lanes import LANES, aligned_zeros
+from corrmodels.kernels.sums import add_returns
+from corrmodels.market.market import Market
+from corrmodels.market.times import Time
+from corrmodels.payoffs._terms import check_time, daily_times, period
+from corrmodels.payoffs.observation import Observation
+from corrmodels.payoffs.payoff import Payoff
+
+
+def average_weights(pairs: Any, names: Names) -> Array:
+    """The upper-triangular weights, summing to 1, of an average over ``pairs``.
+
+    They are None for all, one pair, several, ``{pair: weight}``, or ``(asset, asset, weight)`` triples.
+    """
+    if len(names) < 2:
+        raise CorrModelsError("correlation needs at least two assets")
+    if pairs is None:
+        return np.triu(np.ones((len(names), len(names))), 1) * (2 / (len(names) * (len(names) - 1)))
+    if isinstance(pairs, Mapping):
+        pairs = [(*pair, weight) if isinstance(pair, tuple) else pair for pair, weight in pairs.items()]
+    elif isinstance(pairs, list | tuple) and pairs and np.ndim(pairs[0]) == 0:
+        pairs = [pairs]
+    weights = np.zeros((len(names), len(names)))
+    for entry in pairs:
+        pair, weight = (entry[:2], entry[2]) if np.shape(entry) == (3,) else (entry, 1.0)
+        i, j = sorted(pair_positions(pair, names, len(names), "pairs"))
+        if i == j:
+            raise CorrModelsError(f"pairs holds {names[i]!r} with itself; a pair is two different assets")
+        weights[i, j] += number(weight, f"the weight of the pair {names[i]}, {names[j]}", low=0)
+    if not weights.any():
+        raise CorrModelsError("pairs must hold at least one pair with a positive weight")
+    return weights / weights.sum()
+
+
+class SampleCorrelation:
+    """A weighted sum of sample correlations of log returns."""
+
+    def __init__(self, weights: Array, n_paths: int) -> None:
+        self._pairs, self._weights = np.argwhere(weights).copy(), weights[np.nonzero(weights)]
+        self._moments = aligned_zeros((2, len(weights), n_paths))
+        self._products = aligned_zeros((n_paths // LANES, len(self._pairs), LANES))
+
+    def add(self, now: Observation) -> None:
+        spots = now.spots.T
+        if now.number:
+            add_returns(spots, self._previous, self._pairs, self._moments, self._products)
+        self._previous: Array = spots
+        self._count = now.number
+
+    def value(self) -> Array:
+        sums, (first, second) = self._moments[0], self._pairs.T
+        squares = self._moments[1] - sums**2 / self._count
+        if (squares[self._pairs.ravel()] <= 1e-20).any():
+            raise CorrModelsError("an asset's returns do not vary, so their correlation is undefined")
+        products = self._products.transpose(1, 0, 2).reshape(len(first), -1)
+        centred = products - sums[first] * sums[second] / self._count
+        return np.einsum("k,kp->p", self._weights, centred / np.sqrt(squares[first] * squares[second]))
+
+
+class TimeAverage:
+    """A weighted sum of instantaneous correlations, averaged over time by the trapezoid rule."""
+
+    def __init__(self, weights: Array, n_paths: int) -> None:
+        self._weights, self._integral = weights, np.zeros(n_paths)
+
+    def add(self, now: Observation) -> None:
+        value = now.pair_sum(self._weights)
+        if now.number:
+            self._integral += (value + self._previous) * ((now.time - self._time) / 2)
+        else:
+            self._start = now.time
+        self._previous: Array = value
+        self._time: float = now.time
+
+    def value(self) -> Array:
+        return self._integral / (self._time - self._start)
+
+
+class RealisedCorrelationPayoff(Payoff):
+    """Pays, at maturity, a function of a weighted sum of realised correlations. Subclasses declare these fields."""
+
+    maturity: Time
+    realised: str
+    start_date: Time
+    schedule: Sequence[Time] | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of(self.realised, "realised", ("returns", "instantaneous"))
+        check_time(self.maturity, "maturity")
+        check_time(self.start_date, "start_date")
+        if self.observes_every_step and self.schedule is not None:
+            raise CorrModelsError('a schedule applies to realised="returns" only')
+
+    @abstractmethod
+    def _pair_weights(self, market: Market) -> Array:
+        """The weight of each entry, over the payoff's own assets."""
+
+    @abstractmethod
+    def _settle(self, correlation: Array) -> Array: ...
+
+    @property
+    def observes_every_step(self) -> bool:  # type: ignore[override]
+        return self.realised == "instantaneous"
+
+    def dates(self, market: Market) -> Sequence[Time]:
+        if self.observes_every_step:
+            return period(market, self.start_date, self.maturity)
+        days = daily_times(market, self.start_date, self.maturity, self.schedule)
+        if len(days) < 3:
+            raise CorrModelsError("a sample correlation needs at least two returns; lengthen the period")
+        return days.tolist()
+
+    def start(self, market: Market, n_paths: int) -> SampleCorrelation | TimeAverage:
+        return (TimeAverage if self.observes_every_step else SampleCorrelation)(
+            self._pair_weights(market), n_paths
+        )
+
+    def observe(self, state: SampleCorrelation | TimeAverage, now: Observation) -> Array | None:
+        state.add(now)
+        return self._settle(state.value()) if now.is_last else None

@@ -1,0 +1,77 @@
+"""Terms that many payoffs share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmodels._checks import Array, number, one_of
+from corrmodels._errors import CorrModelsError
+from corrmodels._labels import split_vector
+from corrmodels.market.market import Market
+from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, TRADING_DAYS_PER_YEAR, Time, as_date
+from corrmodels.simulation.grid import increasing_times
+
+
+def check_time(value: Time, what: str) -> None:
+    if as_date(value, what) is None:
+        number(value, what)
+
+
+def check_option(kind: str, strike: float, maturity: Time) -> None:
+    one_of(kind, "kind", ("call", "put"))
+    number(strike, "strike")
+    check_time(maturity, "maturity")
+
+
+def vanilla(kind: str, underlying: ArrayLike, strike: ArrayLike) -> Array:
+    gain = np.subtract(underlying, strike)
+    return np.maximum(gain if kind == "call" else -gain, 0.0)
+
+
+def weighted_sum(values: Array, weights: Array) -> Array:
+    """``values @ weights``, without BLAS, whose last bits can depend on its number of threads."""
+    return np.einsum("pi,i->p", values, weights)
+
+
+def assets_of(weights: Any, assets: Sequence[str] | None) -> Sequence[str] | None:
+    """A payoff's assets: those given, or else those that its weights name."""
+    labels = split_vector(weights, "weights")[1]
+    return labels if assets is None else assets
+
+
+def period(market: Market, start: Time, maturity: Time) -> tuple[float, float]:
+    first, last = market.time(start, "start_date"), market.time(maturity, "maturity")
+    if last <= SAME_TIME and last <= first:
+        raise CorrModelsError(f"it expired on {market.describe_time(last)}")
+    if last <= first + SAME_TIME:
+        raise CorrModelsError(
+            f"maturity, {market.describe_time(last)}, must come after start_date, {market.describe_time(first)}"
+        )
+    return first, last
+
+
+def daily_times(market: Market, start: Time, maturity: Time, schedule: Sequence[Time] | None = None) -> Array:
+    """``start``, ``maturity`` and the days between: those of ``schedule``, if there is one.
+
+    Otherwise the future has 252 evenly spaced days a year, and the past has every weekday.
+    """
+    first, last = period(market, start, maturity)
+    if schedule is not None:
+        days = increasing_times(schedule, market.date, "schedule")
+        if days[0] < first - SAME_TIME or days[-1] > last + SAME_TIME:
+            raise CorrModelsError(
+                "schedule must lie between start_date and maturity; give start_date for a running trade"
+            )
+        return np.concatenate([[first], days[(days > first + SAME_TIME) & (days < last - SAME_TIME)], [last]])
+    if last - first > 400:
+        raise CorrModelsError(f"{last - first:.6g} years is too long for daily observation")
+    day = 1 / TRADING_DAYS_PER_YEAR
+    days = day * np.arange(math.floor(first / day), math.ceil(last / day))
+    if market.date is not None and first < 0:
+        back = np.arange(round(first * DAYS_PER_YEAR), 1)
+        weekdays = back[np.is_busday(np.datetime64(market.date) + back)]
+        days = np.append(weekdays / DAYS_PER_YEAR, days[days > 0])
+    return np.concatenate([[first], days[(days > first + day / 2) & (days < last - day / 2)], [last]])

@@ -1,0 +1,95 @@
+"""The base class of payoffs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmodels._checks import Array, number, whole_number
+from corrmodels._errors import CorrModelsError
+from corrmodels._labels import Names, position, unique_names
+from corrmodels.market.market import Market
+from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, Time
+from corrmodels.payoffs.observation import Observation
+from corrmodels.simulation.generator import PathGenerator
+
+
+@dataclass(kw_only=True, eq=False)
+class Payoff(ABC):
+    """A product: it declares its ``dates``, and ``observe`` returns the cash that each one fixes.
+
+    Every payoff takes these keywords.
+
+    - ``assets``: the names that it is written on, in order; all of the market's if left out.
+    - ``notional``: multiplies its cash.
+    - ``payment_lag_days``: calendar days from each observation to its payment. Or ``payment_dates``: one for
+      each of its dates, or one for all.
+    - ``fixings``: past prices of a running trade, as ``{date: {name: price}}`` or a DataFrame indexed by date.
+      The index goes under its name in the market, or ``"index"``.
+    """
+
+    assets: Sequence[str] | None = None
+    notional: float = 1.0
+    payment_lag_days: int = 0
+    payment_dates: Sequence[Time] | None = None
+    fixings: Any = None
+
+    observes_every_step: ClassVar[bool] = False
+    """Whether it is also observed at every time step between its first date and its last."""
+
+    def __post_init__(self) -> None:
+        number(self.notional, "notional")
+        whole_number(self.payment_lag_days, "payment_lag_days", high=36_500)
+        if self.payment_lag_days and self.payment_dates is not None:
+            raise CorrModelsError("give payment_lag_days or payment_dates, not both")
+        if self.assets is not None and not unique_names(self.assets, "assets"):
+            raise CorrModelsError("assets must name at least one asset")
+
+    @abstractmethod
+    def dates(self, market: Market) -> Sequence[Time]:
+        """When it is observed, in increasing order. Past dates are replayed from ``fixings``."""
+
+    def start(self, market: Market, n_paths: int) -> Any:
+        """The state of a block of paths, which ``observe`` updates in place. Threads share ``self``."""
+        return SimpleNamespace()
+
+    @abstractmethod
+    def observe(self, state: Any, now: Observation) -> ArrayLike | None:
+        """The cash that this date fixes on each path, undiscounted and for a notional of 1, or None."""
+
+    def prepare(self, generator: PathGenerator, seed: int) -> "Payoff":
+        """The payoff to price, after any training. ``seed`` gives paths independent of the pricing paths."""
+        return self
+
+    def exposures(self, market: Market) -> Array:
+        """Roughly how its value loads on each of its assets' returns. Only variance reduction uses this."""
+        return np.ones(len(self.names(market)))
+
+    def names(self, market: Market) -> Names:
+        """Its assets."""
+        if self.assets is None:
+            return market.names
+        places = [position(asset, market.names, market.dim, "assets") for asset in self.assets]
+        return unique_names([market.names[place] for place in places], "assets")
+
+    def payment_times(self, market: Market, times: Array) -> Array:
+        """When the cash that is fixed at each of ``times``, its observations, is paid."""
+        if self.payment_dates is None:
+            return times + self.payment_lag_days / DAYS_PER_YEAR
+        given = self.payment_dates if np.ndim(self.payment_dates) else [self.payment_dates]
+        paid = np.array([market.time(date, "payment_dates") for date in given])
+        if paid.size not in (1, times.size):
+            raise CorrModelsError(
+                f"payment_dates needs one date, or one for each of {times.size} observations, not {paid.size}"
+            )
+        paid = np.broadcast_to(paid, times.shape)
+        for k in np.flatnonzero(paid < times - SAME_TIME):
+            raise CorrModelsError(
+                f"the payment on {market.describe_time(paid[k])} comes before its observation on "
+                f"{market.describe_time(times[k])}"
+            )
+        return paid

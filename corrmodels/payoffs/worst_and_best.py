@@ -1,0 +1,65 @@
+"""Options on the worst or the best of several assets."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from corrmodels._checks import Array, flag
+from corrmodels._errors import CorrModelsError
+from corrmodels.market.market import Market
+from corrmodels.market.times import Time
+from corrmodels.payoffs._terms import check_option, check_time, period, vanilla
+from corrmodels.payoffs.observation import Observation
+from corrmodels.payoffs.payoff import Payoff
+
+
+@dataclass(eq=False)
+class _ExtremeOption(Payoff):
+    kind: str
+    strike: float
+    maturity: Time
+    relative: bool = True
+    _: KW_ONLY
+    start_date: Time = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option(self.kind, self.strike, self.maturity)
+        check_time(self.start_date, "start_date")
+        if not flag(self.relative, "relative") and self.start_date != 0:
+            raise CorrModelsError("start_date sets the base of performances, so it needs relative=True")
+
+    @abstractmethod
+    def _pick(self, values: Array) -> Array: ...
+
+    def dates(self, market: Market) -> Sequence[Time]:
+        return period(market, self.start_date, self.maturity) if self.relative else [self.maturity]
+
+    def observe(self, state: Any, now: Observation) -> Array | None:
+        if not now.is_last:
+            state.initial = now.spots
+            return None
+        return vanilla(
+            self.kind, self._pick(now.spots / state.initial if self.relative else now.spots), self.strike
+        )
+
+
+class WorstOfOption(_ExtremeOption):
+    """A European option on the lowest performance ``S(maturity) / S(start_date)``; a strike of 1 is at the money.
+
+    With ``relative=False`` it is on the lowest spot.
+    """
+
+    def _pick(self, values: Array) -> Array:
+        return values.min(axis=1)
+
+
+class BestOfOption(_ExtremeOption):
+    """A European option on the highest performance ``S(maturity) / S(start_date)``; a strike of 1 is at the money.
+
+    With ``relative=False`` it is on the highest spot.
+    """
+
+    def _pick(self, values: Array) -> Array:
+        return values.max(axis=1)

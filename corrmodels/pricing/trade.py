@@ -1,0 +1,113 @@
+"""A payoff resolved against a market and a time grid, and its cash on a block of paths."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrmodels._checks import Array, number
+from corrmodels._errors import CorrModelsError
+from corrmodels._labels import positions
+from corrmodels.market.times import SAME_TIME
+from corrmodels.payoffs.observation import Observation, Snapshot
+from corrmodels.payoffs.payoff import Payoff
+from corrmodels.pricing.fixings import FixedPrices, FixedSnapshot, Fixings
+from corrmodels.simulation.generator import PathGenerator
+from corrmodels.simulation.grid import increasing_times, step_numbers
+
+
+class Event(NamedTuple):
+    """One observation. ``weight`` is the value today of a unit of the cash that it fixes."""
+
+    step: int
+    time: float
+    number: int
+    is_last: bool
+    weight: float
+    fixed: FixedPrices | None
+
+
+class Trade:
+    """Every error from the payoff comes back with the trade's name."""
+
+    def __init__(
+        self, name: str | None, payoff: Payoff, generator: PathGenerator, training_seed: int
+    ) -> None:
+        kind = type(payoff).__name__
+        self.label = f"the payoff {kind}" if name is None else f"the payoff {name!r} ({kind})"
+        self.market = generator.market
+        self.guarded(self._resolve, payoff)
+        self.guarded(lambda: self._resolve(payoff.prepare(generator, training_seed)))
+
+    def guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except CorrModelsError as error:
+            raise CorrModelsError(f"{self.label}: {error}") from error.__cause__
+        except Exception as error:
+            raise CorrModelsError(f"{self.label} raised {type(error).__name__}: {error}") from error
+
+    def _resolve(self, payoff: Payoff) -> None:
+        if payoff is getattr(self, "payoff", None):
+            return
+        market = self.market
+        self.payoff: Payoff = payoff
+        self.names = payoff.names(market)
+        self.places = positions(self.names, market.names, "the market")
+        self.columns = None if self.names == market.names else self.places
+        self.dates = increasing_times(payoff.dates(market), market.date, "its dates")
+        last_payment = payoff.payment_times(market, self.dates)[-1]
+        if last_payment <= SAME_TIME:
+            raise CorrModelsError(f"it expired on {market.describe_time(last_payment)}")
+        market.check_horizon(self.dates[-1], "its last date")
+
+    def events(self, grid: Array) -> list[Event]:
+        times, payoff = self.dates, self.payoff
+        if payoff.observes_every_step:
+            first, last = step_numbers(grid, times[[0, -1]])
+            times = np.append(
+                times[times < -SAME_TIME], grid[first : last + 1] if times[-1] > -SAME_TIME else []
+            )
+        paid = payoff.payment_times(self.market, times)
+        weights = number(payoff.notional, "notional") * np.where(
+            paid > SAME_TIME, self.market.discount(paid), 0.0
+        )
+        fixings = Fixings(payoff.fixings, self.market, self.names)
+        return [
+            Event(step, time, k, k == len(times) - 1, weight, None if step else FixedPrices(fixings, time))
+            for k, (step, time, weight) in enumerate(
+                zip(step_numbers(grid, times), times.tolist(), weights.tolist(), strict=True)
+            )
+        ]
+
+
+class Ledger:
+    """One trade's state and discounted cash on one block of paths."""
+
+    def __init__(self, trade: Trade, n_paths: int, smoothing: float = 0.0) -> None:
+        self.trade, self.smoothing = trade, smoothing
+        self.state = trade.guarded(trade.payoff.start, trade.market, n_paths)
+        self.value = np.zeros(n_paths)
+
+    def observe(self, event: Event, snapshot: Snapshot) -> None:
+        self.trade.guarded(self._observe, event, snapshot)
+
+    def _observe(self, event: Event, snapshot: Snapshot) -> None:
+        trade, n_paths, smoothing = self.trade, len(self.value), self.smoothing
+        if event.fixed is not None:
+            snapshot, smoothing = FixedSnapshot(event.fixed, n_paths, snapshot), 0.0
+        now = Observation(
+            snapshot, trade.market, trade.columns, n_paths, event.time, event.number, event.is_last, smoothing
+        )
+        cash = trade.payoff.observe(self.state, now)
+        if cash is None:
+            return
+        if np.shape(cash) not in ((), (n_paths,)):
+            raise CorrModelsError(
+                f"observe returned shape {np.shape(cash)}, not one value for each of {n_paths} paths"
+            )
+        if not np.isfinite(cash).all():
+            raise CorrModelsError(
+                f"it paid NaN or an infinite amount on {trade.market.describe_time(event.time)}"
+            )
+        self.value += event.weight * np.asarray(cash)
