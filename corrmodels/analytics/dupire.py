@@ -43,15 +43,18 @@ class StrikeGrid:
         nothing = np.zeros((self.strikes.size, 0))
         dupire_steps(self.strikes, values, variances, steps, nothing, nothing)
 
+    def interpolate(self, values: Array, moneyness: Array) -> Array:
+        """Time values between the nodes."""
+        nodes, weights, intrinsic = self.stencil(moneyness)
+        return np.exp((weights * np.log(np.maximum(values[nodes], _SMALLEST_PRICE) + intrinsic)).sum(axis=1))
+
     def implied_vol(self, values: Array, t: float, moneyness: Array) -> Array:
         """Black vols from the nodes' time ``values``; flat where options are worth under 1e-12."""
         priced = self.strikes[values > _SMALLEST_PRICE]
         if priced.size < 8:
             return np.zeros(moneyness.shape)
         inside = np.clip(moneyness.ravel(), priced[2], priced[-3])
-        nodes, weights, intrinsic = self.stencil(inside)
-        logs = np.log(np.maximum(values[nodes], _SMALLEST_PRICE) + intrinsic)
-        return black.implied_vol(np.exp((weights * logs).sum(axis=1)), inside, t).reshape(moneyness.shape)
+        return black.implied_vol(self.interpolate(values, inside), inside, t).reshape(moneyness.shape)
 
 
 @dataclass(frozen=True, eq=False)

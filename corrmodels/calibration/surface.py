@@ -197,6 +197,7 @@ def _warn_if_poor(name: str, time: Array, misses: Array) -> None:
     poor = by_expiry["median"][(by_expiry["median"] > _POOR_FIT) & (by_expiry["size"] >= 5)]
     if not poor.empty:
         warn(
-            f"no smooth surface free of arbitrage comes near the quotes of {name} at {poor.idxmax():.4g} years: "
-            f"half of them are over {100 * poor.max():.1f} vol points away; see the fit's quotes and dropped"
+            f"no smooth surface free of arbitrage comes near the quotes of {name} at {poor.idxmax():.4g} "
+            f"years: half of them are over {100 * poor.max():.1f} vol points away; "
+            "see the fit's quotes and dropped"
         )

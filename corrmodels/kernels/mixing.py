@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import kernel
 from corrmodels.kernels.lanes import LANES, load, splat, store
@@ -40,3 +42,24 @@ def bridge_step(normals: Array, remaining: Array, dt: float, time_left: float) -
             normal = spread * load(normals, (i, path)) + (root_dt / time_left) * to_go
             store(normals, (i, path), normal)
             store(remaining, (i, path), to_go - root_dt * normal)
+
+
+@kernel
+def shared_quadratic_form(matrix: Array, vectors: Array) -> Array:
+    """``v' matrix v`` on each path, for one symmetric matrix."""
+    out = np.empty(vectors.shape[1])
+    for path in range(0, out.size, 2 * LANES):
+        other = path + LANES
+        total_a = total_b = splat(0.0)
+        for i in range(len(vectors)):
+            own_a, own_b = load(vectors, (i, path)), load(vectors, (i, other))
+            a, b = 0.5 * matrix[i, i] * own_a, 0.5 * matrix[i, i] * own_b
+            for k in range(i):
+                a, b = (
+                    a + matrix[i, k] * load(vectors, (k, path)),
+                    b + matrix[i, k] * load(vectors, (k, other)),
+                )
+            total_a, total_b = total_a + own_a * a, total_b + own_b * b
+        store(out, path, 2.0 * total_a)
+        store(out, other, 2.0 * total_b)
+    return out

@@ -8,7 +8,7 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.kernels.linalg import padded
-from corrmodels.kernels.mixing import mix_lower
+from corrmodels.kernels.mixing import mix_lower, shared_quadratic_form
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
 
@@ -44,3 +44,6 @@ class ConstantMixing(Scheme):
 
     def correlation(self, process: Any, state: None, step: Step) -> Array:
         return process.matrix
+
+    def basket_variance(self, process: Any, state: None, step: Step, exposures: Array) -> Array:
+        return shared_quadratic_form(process.matrix, np.ascontiguousarray(exposures.T))

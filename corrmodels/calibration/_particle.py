@@ -1,0 +1,144 @@
+"""The whole index surface, by Guyon's particle method."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels._errors import CorrModelsError, warn
+from corrmodels.calibration._report import smile_fit
+from corrmodels.calibration._smiles import N_PATHS, Run
+from corrmodels.calibration._steering import Steering, strike_grid
+from corrmodels.calibration._target import Target, checked_maturities, quoted_index
+from corrmodels.calibration.fit import Fit
+from corrmodels.kernels.blend import index_exposures
+from corrmodels.market.market import Market
+from corrmodels.market.times import SAME_TIME
+from corrmodels.processes.blended import BlendedCorrelation
+from corrmodels.processes.constant import ConstantCorrelation
+from corrmodels.processes.process import CorrelationProcess
+from corrmodels.schemes._blending import Blending
+from corrmodels.simulation.blocks import Block, Blocks
+from corrmodels.simulation.execution import run_blocks
+from corrmodels.simulation.generator import PathGenerator
+from corrmodels.simulation.grid import step_numbers
+from corrmodels.simulation.memory import check_fits
+from corrmodels.simulation.paths import Paths
+from corrmodels.simulation.plan import Plan
+from corrmodels.simulation.sampling import Sampling
+from corrmodels.simulation.seeds import derived_seed
+
+_POOR_FIT = 0.002
+"""A miss, in vol, that neither noise nor the bounds on correlation explain, beyond which a fit warns."""
+
+
+def particle(
+    market: Market,
+    maturity: Any,
+    base: Any = None,
+    seed: int | None = None,
+    *,
+    n_paths: int = N_PATHS,
+    dt: float | None = None,
+    workers: int | None = None,
+) -> Fit[BlendedCorrelation]:
+    """Blend ``base`` so that the model reprices the index's whole surface until ``maturity``.
+
+    ``base`` is a process or a matrix: by default the market's matrix, or else the identity, on which the
+    blend is the correlation itself. The report covers ``maturity`` and the index's earlier expiries, or just
+    the maturities in a list. ``n_paths`` particles make the fit, and as many fresh paths its report.
+    """
+    maturities = checked_maturities(market, maturity)
+    index = quoted_index(market, maturities[-1])
+    if np.ndim(maturity) == 0:
+        earlier = np.asarray(getattr(index.surface, "expiries", maturities * [0.25, 0.5]), dtype=float)
+        maturities = np.append(earlier[earlier < maturities[0] - SAME_TIME], maturities)
+    run = Run.of(market, n_paths, seed, dt, workers)
+    target = Target.at_deltas(market, maturities)
+    grid = strike_grid(target)
+    blank = BlendedCorrelation(_base(market, base), maturities[-1:], grid.strikes, [0 * grid.strikes])
+    plan = PathGenerator(market, blank, dt=dt)._choice.plan(maturities, maturities)
+
+    particles, steering = _Particles(plan, run), Steering(market, index, grid, plan.times)
+    ends, shortfall = step_numbers(plan.times, maturities), np.empty(target.vols.shape)
+    for number, planned in enumerate(plan.coefficients):
+        planned.blends[:] = steering.advance(number, *particles.at(number))
+        if number + 1 in ends:
+            k = ends.index(number + 1)
+            shortfall[k] = steering.shortfall(maturities[k], target.moneyness[k])
+    del particles
+    process = blank.replace(times=plan.times[1:], blend=[planned.blends for planned in plan.coefficients])
+    return _checked(smile_fit("particle", process, run, target, shortfall))
+
+
+def _base(market: Market, base: Any) -> CorrelationProcess:
+    if isinstance(base, CorrelationProcess):
+        return base
+    if base is None and market.correlation is None:
+        return ConstantCorrelation(np.eye(market.dim), names=market.names)
+    if base is not None and np.ndim(base) != 2:
+        raise CorrModelsError(f"base must be a CorrelationProcess or a correlation matrix, not {base!r}")
+    return ConstantCorrelation(market.correlation if base is None else base)
+
+
+class _Particles:
+    """Every block of paths, kept at the same step."""
+
+    def __init__(self, plan: Plan, run: Run) -> None:
+        check_fits(
+            run.n_paths * (plan.floats_per_path + plan.dim),
+            f"{run.n_paths:,} particles",
+            "give fewer n_paths",
+        )
+        self._plan, self._workers, self._units = plan, run.workers, run.market.index_units
+        self._forwards = run.market.index_forward(plan.times + SAME_TIME)
+        self._blocks = Blocks.of(run.n_paths, plan.floats_per_path)
+        sampling = Sampling(derived_seed(run.seed, "particles"))
+        self._paths = {block: Paths(plan, sampling, block) for block in self._blocks}
+        self._measured = np.empty((4, run.n_paths))
+
+    def at(self, number: int) -> tuple[Array, Array]:
+        """Advance to a step. Gives the index's moneyness, and its variances as ``Steering`` takes them."""
+        run_blocks(
+            lambda block: self._measure(block, number), lambda *_: None, self._blocks, workers=self._workers
+        )
+        level = self._measured[0]
+        if not np.isfinite(self._measured.sum()):
+            raise CorrModelsError(
+                f"by time {self._plan.times[number]:.6g}, the base gave a NaN or an infinity"
+            )
+        return level / self._forwards[number], self._measured[1:] / level**2
+
+    def _measure(self, block: Block, number: int) -> None:
+        paths, scheme = self._paths[block], self._plan.scheme
+        assert isinstance(scheme, Blending)
+        paths.advance_to(number)
+        step = paths.step
+        if step.variances is not None:
+            raise CorrModelsError(
+                "base sets the assets' variances, so it cannot reprice the members; "
+                "give a process that supplies correlation alone, such as Wishart"
+            )
+        exposures, measured = step.local_vols, np.empty((4, block.width))
+        index_exposures(step.spots.T, self._units, exposures.T, measured)
+        measured[3] = scheme.on_base(
+            scheme.base.basket_variance, self._plan.process, step, paths.state, step, exposures
+        )
+        self._measured[:, block.first : block.first + block.n_paths] = measured[:, : block.n_paths]
+
+
+def _checked(fit: Fit[BlendedCorrelation]) -> Fit[BlendedCorrelation]:
+    report = fit.report
+    unexplained = np.abs(report.error + report.shortfall)
+    poor = unexplained.where(unexplained > _POOR_FIT + 4 * report.stderr + 0.2 * np.abs(report.shortfall))
+    if poor.isnull().all():
+        return fit
+    worst = poor[poor.argmax(...)]
+    note = (
+        f"at {worst.maturity.item():.4g} years and {worst.moneyness.item():.1%} of the forward the model "
+        f"misses by {100 * worst.item():.2f} vol points that the bounds on correlation do not explain; "
+        "give a smaller dt, and check that the index's local vols reprice its implied vols"
+    )
+    warn(note)
+    return dataclasses.replace(fit, notes=(*fit.notes, note))

@@ -1,0 +1,82 @@
+"""The report of a fit to index vols, from paths that the fit has not seen."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from corrmodels._checks import Array
+from corrmodels._errors import warn
+from corrmodels.calibration._smiles import Run
+from corrmodels.calibration._target import DELTAS, Target
+from corrmodels.calibration.fit import Fit, Process
+from corrmodels.simulation.seeds import derived_seed
+
+NEGLIGIBLE = 5e-4
+"""A shortfall below this, in vol, is within the accuracy of the time steps."""
+_WIDE_FORWARD_GAP = 0.005
+
+
+def smile_fit(
+    method: str,
+    process: Process,
+    run: Run,
+    target: Target,
+    shortfall: Array,
+    variables: Mapping[str, Any] | None = None,
+    deltas: Array = DELTAS,
+) -> Fit[Process]:
+    """Measure the process against the target, and warn where that is out of reach."""
+    market, maturities, dims = run.market, target.maturities, ("maturity", "delta")
+    smiles = dataclasses.replace(run, seed=derived_seed(run.seed, "report")).smiles(process, target)
+    members = market.index_forward(maturities)
+    forwards = members if market.index is None else market.index.forward(maturities)
+    beyond = np.abs(shortfall) > NEGLIGIBLE
+    report = xr.Dataset(
+        {
+            **(variables or {}),
+            "market_vol": (dims, target.vols),
+            "model_vol": (dims, smiles.vols),
+            "stderr": (dims, smiles.stderr),
+            "error": (dims, smiles.vols - target.vols),
+            "out_of_reach": (dims, beyond),
+            "shortfall": (dims, np.where(beyond, shortfall, 0.0)),
+            "forward_gap": ("maturity", members / forwards - 1),
+        },
+        coords={
+            "maturity": maturities,
+            "delta": deltas,
+            "moneyness": (dims, target.moneyness),
+            "strike": (dims, target.moneyness * forwards[:, None]),
+        },
+        attrs={**smiles.settings, "method": method, "seed": run.seed},
+    )
+    del report.attrs["parameters"]  # the fit's process holds them, and a table of blends is large
+    notes = reach_notes(run, target, report.shortfall.values)
+    gap = report.forward_gap.values[np.abs(report.forward_gap.values).argmax()]
+    if abs(gap) > _WIDE_FORWARD_GAP:
+        notes.append(
+            f"the members' forward is up to {gap:+.2%} from the index's own, so the model matches vols by "
+            "moneyness but not prices by strike; check the weights, forwards and dividends"
+        )
+    if notes:
+        warn("; ".join(notes))
+    return Fit(process, report, tuple(notes))
+
+
+def reach_notes(run: Run, target: Target, shortfall: Array) -> list[str]:
+    """Where, and by how much, the market is beyond what correlation can give."""
+    notes = []
+    for t, moneyness, row in zip(target.maturities, target.moneyness, shortfall, strict=True):
+        for bound, side, misses in (("upper", "below", row), ("lower", "above", -row)):
+            if (misses > 0).any():
+                where = ", ".join(f"{m:.1%}" for m in moneyness[misses > 0])
+                worst = int(np.nanargmax(misses))
+                notes.append(
+                    f"at {run.market.describe_time(t)} the index's vol is out of reach at {where} "
+                    f"of the forward: with correlation at its {bound} bound the model stays {side} it, "
+                    f"by {100 * misses[worst]:.2f} vol points at {moneyness[worst]:.1%}"
+                )
+    return notes

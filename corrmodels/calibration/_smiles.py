@@ -1,0 +1,143 @@
+"""A model's index vols at several maturities, from one set of delta-hedged paths.
+
+The gains from hedging have mean zero whatever the delta, so taking them from the payoff leaves its price as
+it is and removes most of its noise.
+"""
+
+import functools
+import operator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.analytics import black
+from corrmodels.calibration._target import Target
+from corrmodels.kernels.assets import to_basket
+from corrmodels.kernels.hedge import add_hedge_gains
+from corrmodels.market.asset import Asset
+from corrmodels.market.market import Market
+from corrmodels.market.times import SAME_TIME
+from corrmodels.processes.process import CorrelationProcess
+from corrmodels.simulation.blocks import Block, Blocks, checked_paths
+from corrmodels.simulation.execution import run_blocks, thread_count
+from corrmodels.simulation.generator import PathGenerator
+from corrmodels.simulation.grid import step_numbers
+from corrmodels.simulation.paths import Paths
+from corrmodels.simulation.plan import Plan
+from corrmodels.simulation.sampling import Sampling
+from corrmodels.simulation.seeds import resolve_seed
+from corrmodels.simulation.settings import run_settings
+
+N_PATHS = 20_000
+_FEWEST_PATHS = 500
+_HEDGES = 50
+"""About how many times each option is hedged again."""
+_LOGISTIC = 1.7
+"""The scale at which the logistic function is closest to the normal distribution."""
+
+
+class Smiles(NamedTuple):
+    """Vols by maturity and point; NaN where the paths cannot tell the option's price from 0."""
+
+    vols: Array
+    stderr: Array
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A market with the user's settings. Runs with one seed share their random numbers."""
+
+    market: Market
+    n_paths: int
+    seed: int
+    dt: float | None
+    workers: int
+
+    @classmethod
+    def of(
+        cls, market: Market, n_paths: int, seed: int | None, dt: float | None, workers: int | None
+    ) -> "Run":
+        return cls(
+            market, checked_paths(n_paths, _FEWEST_PATHS), resolve_seed(seed), dt, thread_count(workers)
+        )
+
+    def smiles(self, process: CorrelationProcess, target: Target) -> Smiles:
+        """The process's vols at the target's strikes, hedged at the target's vols."""
+        choice = PathGenerator(self.market, process, dt=self.dt)._choice
+        maturities = target.maturities
+        plan = choice.plan(maturities, maturities)
+        if self.dt is None and plan.n_steps < _HEDGES:  # the model needs no more steps, but the hedge does
+            plan = choice.plan(np.outer(maturities, np.arange(1, _HEDGES + 1) / _HEDGES).ravel(), maturities)
+        hedges = _hedges(self.market, plan.times, target)
+        job = functools.partial(_hedged_sums, plan, Sampling(self.seed), target, hedges)
+        blocks = Blocks.of(self.n_paths, plan.floats_per_path)
+        price, squares = run_blocks(job, operator.add, blocks, workers=self.workers) / self.n_paths
+        error = np.sqrt(np.maximum(squares - price**2, 0) / (self.n_paths - 1))
+        t = maturities[:, None]
+        vols = black.implied_vol(np.where(price > 3 * error + 1e-9, price, np.nan), target.moneyness, t)
+        stderr = error / black.vega(target.moneyness, vols, t)
+        return Smiles(vols, stderr, run_settings(choice, plan, self.n_paths, self.seed))
+
+
+class _Hedge(NamedTuple):
+    """Hold the calls' deltas until step ``end``, for the maturities from ``first`` on.
+
+    The hedge is the index's forward to the last maturity, over today's. At ``end`` that is 1 plus the assets'
+    returns over their own forwards, times ``shares``.
+    """
+
+    end: int
+    first: int
+    slopes: Array
+    offsets: Array
+    shares: Array
+
+
+def _forward_shares(market: Market, times: Array) -> Array:
+    """Cash dividends are certain, so an asset's surprise grows to the last time as if it paid none."""
+
+    def without_cash(asset: Asset) -> Asset:
+        return replace(asset, dividends=[replace(paid, cash=0.0) for paid in asset.dividends])
+
+    times = times + SAME_TIME
+    carried = np.stack([without_cash(asset).forward(times) for asset in market.assets], axis=-1)
+    values = market.forwards(times) * market.index_units
+    return values * carried[-1] / carried / values[-1].sum()
+
+
+def _hedges(market: Market, times: Array, target: Target) -> list[_Hedge]:
+    hedges, start, shares = [], 0, _forward_shares(market, times)
+    for first, last in enumerate(step_numbers(times, target.maturities)):
+        count = np.ceil(_HEDGES * (1 - times[start] / times[last]))
+        for end in np.unique(np.ceil(np.linspace(start, last, int(count) + 1)[1:]).astype(int)):
+            deviations = target.vols[first:] * np.sqrt(target.maturities[first:, None] - times[start])
+            slopes = _LOGISTIC / deviations
+            offsets = slopes * (deviations**2 / 2 - np.log(target.moneyness[first:]))
+            hedges.append(_Hedge(int(end), first, slopes.ravel(), offsets.ravel(), shares[end]))
+            start = end
+    return hedges
+
+
+def _hedged_sums(plan: Plan, sampling: Sampling, target: Target, hedges: list[_Hedge], block: Block) -> Array:
+    """The sums of the hedged out-of-the-money payoffs on a unit forward, and of their squares."""
+    paths = Paths(plan, sampling, block)
+    assets = paths.assets
+    gains, sums = np.zeros((*target.vols.shape, block.width)), np.empty((2, *target.vols.shape))
+    forward = np.ones(block.width)
+    for hedge, following in zip(hedges, [*hedges[1:], None], strict=True):
+        paths.advance_to(hedge.end)
+        before, forward = forward, to_basket(assets.logs, hedge.shares) + (1 - hedge.shares.sum())
+        live = gains[hedge.first :].reshape(-1, block.width)
+        add_hedge_gains(np.log(np.maximum(before, 1e-9)), forward - before, hedge.slopes, hedge.offsets, live)
+        if following is None or following.first > hedge.first:
+            paths.check()
+            level = paths.index_level / (assets.tables.forwards[hedge.end] * assets.market.index_units).sum()
+            strikes = target.moneyness[hedge.first, :, None]
+            puts = np.maximum(strikes - level, 0) + forward - 1  # a put's delta is the call's less 1
+            hedged = np.where(strikes < 1, puts, np.maximum(level - strikes, 0)) - gains[hedge.first]
+            kept = hedged[:, : block.n_paths]
+            sums[:, hedge.first] = kept.sum(axis=1), (kept**2).sum(axis=1)
+    return sums

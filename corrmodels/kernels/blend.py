@@ -1,0 +1,55 @@
+"""Blending shocks toward perfect or zero correlation. Arrays have the path last."""
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.kernels.jit import kernel
+from corrmodels.kernels.lanes import LANES, absolute, load, splat, sqrt, store, where
+
+
+@kernel
+def look_up(points: Array, nodes: Array, values: Array) -> Array:
+    """``np.interp`` on two nodes or more, by a search without branches, which suits points in no order."""
+    below = np.zeros(points.size, np.uint64)
+    span = nodes.size - 1
+    while span > 1:
+        half = np.uint64(span // 2)
+        for k in range(points.size):
+            below[k] += half * np.uint64(nodes[below[k] + half] <= points[k])
+        span -= span // 2
+    out = np.empty(points.size)
+    for k in range(points.size):
+        left, right = below[k], below[k] + np.uint64(1)
+        share = min(max((points[k] - nodes[left]) / (nodes[right] - nodes[left]), 0.0), 1.0)
+        out[k] = values[left] + share * (values[right] - values[left])
+    return out
+
+
+@kernel
+def blend_shocks(blends: Array, normals: Array, shocks: Array) -> None:
+    """Mix into ``shocks`` the first of ``normals`` where the blend is positive, and else each asset's own."""
+    for path in range(0, blends.size, LANES):
+        blend = load(blends, path)
+        size = where(absolute(blend) > 1.0, 1.0, absolute(blend))
+        kept, added, common = sqrt(1.0 - size), sqrt(size), load(normals, (0, path))
+        for asset in range(len(shocks)):
+            normal = where(blend > 0.0, common, load(normals, (asset, path)))
+            store(shocks, (asset, path), kept * load(shocks, (asset, path)) + added * normal)
+
+
+@kernel
+def index_exposures(spots: Array, units: Array, vols: Array, out: Array) -> None:
+    """Turn ``vols`` into each asset's part of the index's vol, in units of the index's level.
+
+    ``out`` gets that level, and its variance under perfect correlation and under none.
+    """
+    for path in range(0, spots.shape[1], LANES):
+        level = total = squares = splat(0.0)
+        for asset in range(len(spots)):
+            value = units[asset] * load(spots, (asset, path))
+            exposure = value * load(vols, (asset, path))
+            store(vols, (asset, path), exposure)
+            level, total, squares = level + value, total + exposure, squares + exposure * exposure
+        store(out, (0, path), level)
+        store(out, (1, path), total * total)
+        store(out, (2, path), squares)

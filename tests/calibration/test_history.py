@@ -1,0 +1,137 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import corrmodels as cm
+from corrmodels.calibration import from_history
+from corrmodels_desk import read_history
+from tests.calibration.markets import MATRIX, NAMES
+
+
+def histories(process, n_days, count, seed):
+    """Daily closes, by history, after a year in which correlation forgets its start."""
+    market = cm.Market.flat([100] * process.dim, np.linspace(0.15, 0.4, process.dim))
+    times = np.arange(252, 252 + n_days) / 252
+    return (
+        cm.PathGenerator(market, process, dt=1 / 252).generate(times, count, seed, record="spot").spot.values
+    )
+
+
+def coverage(reports, name, truth):
+    low, high = (np.array([report[f"{name}_{end}"] for report in reports]) for end in ("low", "high"))
+    covered = (low <= truth) & (truth <= high)
+    return covered[:, *np.triu_indices(len(truth), 1)].mean() if np.ndim(truth) else covered.mean()
+
+
+def with_gaps(closes):
+    closes = closes.copy()
+    closes[np.random.default_rng(1).random(closes.shape) < 0.02] = np.nan
+    closes[:, :400, 0] = np.nan
+    return closes
+
+
+@pytest.fixture(scope="module")
+def closes():
+    values = histories(cm.MRC(MATRIX, 3.0, MATRIX, 0.7), 2000, 1, seed=1)[0]
+    return pd.DataFrame(values, pd.bdate_range("2020-01-01", periods=len(values)), NAMES)
+
+
+def test_intervals_cover_the_true_parameters_despite_gaps():
+    process = cm.MRC(MATRIX, 3.0, MATRIX, 0.7)
+    reports = [from_history(each).report for each in with_gaps(histories(process, 2500, 40, seed=2))]
+    assert coverage(reports, "kappa", 3.0) >= 0.8
+    assert coverage(reports, "a", 0.7) >= 0.8
+    assert coverage(reports, "c", MATRIX) == pytest.approx(0.95, abs=0.05)
+    assert np.median([report.a_high / report.a_low for report in reports]) < 2
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    ("dim", "rho", "kappa", "a", "n_days"),
+    [
+        (2, 0.3, 2.0, 1.0, 2500),
+        (5, 0.4, 3.0, 0.9, 2500),
+        (10, 0.4, 2.0, 0.45, 2000),
+        (20, 0.5, 8.0, 0.6, 1250),
+    ],
+)
+def test_intervals_cover_at_about_their_stated_rate(dim, rho, kappa, a, n_days):
+    c = cm.equicorrelation(dim, rho)
+    reports = [
+        from_history(each).report for each in with_gaps(histories(cm.MRC(c, kappa, c, a), n_days, 200, 3))
+    ]
+    rates = {name: coverage(reports, name, truth) for name, truth in (("kappa", kappa), ("a", a), ("c", c))}
+    print(rates)
+    assert all(0.89 <= rate <= 0.99 for rate in rates.values())
+
+
+def test_sampling_noise_is_not_taken_for_moving_correlation():
+    fits = [from_history(each) for each in histories(cm.ConstantCorrelation(MATRIX), 1000, 20, seed=4)]
+    still = [fit for fit in fits if fit.report.a_low == 0]
+    assert len(still) >= 18
+    assert not still[0].process.a.any()
+    assert any("cannot be told from 0" in note for note in still[0].notes)
+
+
+def test_moving_vols_are_not_taken_for_moving_correlation():
+    rng, found = np.random.default_rng(5), 0
+    for each in histories(cm.ConstantCorrelation(MATRIX), 2000, 20, seed=5):
+        log_vols = pd.DataFrame(rng.normal(size=(1999, 5))).ewm(alpha=0.02, adjust=True).mean().to_numpy()
+        vols = np.exp(2.5 * np.clip(log_vols[:, :4] + log_vols[:, 4:], -0.4, 0.4))
+        found += (
+            from_history(np.exp(np.cumsum(np.diff(np.log(each), axis=0) * vols, axis=0))).report.a_low > 0
+        )
+    assert found <= 4
+
+
+def test_the_process_stays_admissible_and_says_when_that_binds():
+    rng = np.random.default_rng(6)
+    rho = np.repeat(rng.choice([0.05, 0.9], 20), 100)[:, None]
+    returns = np.sqrt(rho) * rng.normal(size=(2000, 1)) + np.sqrt(1 - rho) * rng.normal(size=(2000, 12))
+    fit = from_history(np.exp(0.01 * returns.cumsum(axis=0)))
+    assert fit.report.constraint_binds
+    assert fit.process.a[0] == fit.report.a_max < fit.report.a
+    assert "existence condition binds" in str(fit)
+
+
+def test_the_start_follows_recent_correlation():
+    returns = np.random.default_rng(7).normal(size=(2000, 2))
+    together = np.arange(2000) // 250 % 2 == 1
+    returns[together, 1] = 0.9 * returns[together, 0] + 0.44 * returns[together, 1]
+    process = from_history(np.exp(0.01 * returns.cumsum(axis=0))).process
+    assert process.c[0, 1] == pytest.approx(0.45, abs=0.06)
+    assert process.x0[0, 1] > 0.65
+
+
+def test_rows_are_put_in_order_of_date_and_names_are_kept(closes):
+    fit, shuffled = from_history(closes), from_history(closes.sample(frac=1, random_state=1))
+    assert fit.report.identical(shuffled.report)
+    assert fit.process.names == tuple(NAMES)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda closes: closes["A"], "must be a table"),
+        (lambda closes: closes[["A"]], "at least two names"),
+        (lambda closes: closes.pct_change(), "must be positive prices"),
+        (lambda closes: closes.iloc[::5], "must be daily"),
+        (lambda closes: closes.iloc[:30], "needs 60 daily returns"),
+        (lambda closes: closes.assign(A=closes.A[:900], B=closes.B[900:]), "A and B share 0"),
+        (lambda closes: pd.concat([closes, closes[:1]]), "more than one row"),
+    ],
+)
+def test_bad_input_is_refused(closes, change, message):
+    with pytest.raises(cm.CorrModelsError, match=message):
+        from_history(change(closes))
+
+
+@pytest.mark.parametrize("name", ["banknifty_members_to_2025-02-07", "dow29_close_2016_2022"])
+def test_real_histories_show_moving_correlation(shared, name):
+    closes = read_history(shared / "data" / "histories" / f"{name}.csv")
+    fit = from_history(closes)
+    assert 0 < fit.report.a_low < fit.report.a < fit.report.a_high
+    assert (
+        np.abs(fit.process.c - np.log(pd.DataFrame(np.asarray(closes))).diff().corr()).mean(axis=None) < 0.15
+    )
+    assert np.linalg.eigvalsh(fit.process.x0)[0] > -1e-10

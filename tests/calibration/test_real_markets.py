@@ -1,0 +1,72 @@
+"""From folders of real quotes to fitted models, with default settings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr
+
+import corrmodels as cm
+from corrmodels.analytics import black
+from corrmodels.calibration import particle
+from tests.calibration.markets import mrc, priced_smile, simulated_smile, with_index
+
+pytestmark = pytest.mark.study
+
+PAPER = {"eta": 0.500714, "gamma": 8.672568, "rho_min": 0.1}
+
+
+def traded_front_month(asset):
+    """Every traded out-of-the-money quote from the 10-delta put to the 10-delta call, outliers too."""
+    quotes = pd.concat([asset.surface.quotes, asset.surface.dropped]).query("volume > 0")
+    quotes = quotes[(quotes.time == quotes.time.min()) & ((quotes.type == "call") == (quotes.moneyness >= 1))]
+    deviation = quotes.vol * np.sqrt(quotes.time)
+    return quotes[ndtr(np.log(quotes.moneyness) / deviation - deviation / 2).between(0.1, 0.9)]
+
+
+def vol_points(misses):
+    return 100 * float(np.sqrt(np.mean(np.square(misses))))
+
+
+@pytest.mark.parametrize("base", ["constant", "MRC"])
+def test_the_index_and_its_members_reprice_their_quotes(nse, base):
+    matrix = cm.equicorrelation(nse.dim, 0.4)
+    fit = particle(nse, nse.index.surface.expiries[1], mrc(matrix) if base == "MRC" else matrix, seed=1)
+    worst = 100 * np.abs(fit.report.error.sel(delta=slice(0.1, 0.9))).max().item()
+
+    generator, quotes = cm.PathGenerator(nse, fit.process), traded_front_month(nse.index)
+    t = quotes.time.iloc[0]
+    index = vol_points(priced_smile(generator, t, quotes.moneyness, 2**15).implied_vol - quotes.vol.values)
+
+    spots = generator.generate([t], 50_000, seed=2, record="spot").spot.isel(time=0)
+    names = []
+    for asset in nse.assets:
+        quotes, level = traded_front_month(asset), spots.sel(asset=asset.name).values
+        gains = level[:, None] / level.mean() - quotes.moneyness.values
+        prices = np.maximum(np.where(quotes.moneyness < 1, -gains, gains), 0).mean(axis=0)
+        names.append(vol_points(black.implied_vol(prices, quotes.moneyness, t) - quotes.vol))
+    print(f"surface {worst:.3f}, index quotes {index:.3f}, median name {np.median(names):.3f}")
+    assert worst < 0.1
+    assert index < 0.15
+    assert np.median(names) < 0.5
+
+
+def test_an_mrc_base_reprices_the_smile_of_the_paper_s_local_model(dax):
+    smile = simulated_smile(dax, cm.ParametricLocalCorrelation(**PAPER), 2**16, seed=3)
+    market = with_index(dax, smile, [0.1, 0.25, 0.5, 1.0, 1.5, 2.0])
+    fit = particle(market, [1.0, 2.0], mrc(dax.correlation), seed=1)
+    moneyness = np.linspace(0.8, 1.2, 9)
+    priced = priced_smile(cm.PathGenerator(market, fit.process), [1.0, 2.0], moneyness, 2**16)
+    misses = priced.implied_vol - [market.index.surface.implied_vol(t, moneyness) for t in (1.0, 2.0)]
+    print(fit, (100 * misses).values.round(3), (100 * priced.stderr).values.round(3), sep="\n")
+    assert 100 * np.abs(misses).max() < 0.15
+
+
+def test_the_dax_s_own_table_is_out_of_reach_on_the_downside(dax):
+    with pytest.warns(cm.CorrModelsWarning, match="out of reach"):
+        fit = particle(dax, [1.0], mrc(dax.correlation), seed=1)
+    print(fit)
+    report = fit.report.isel(maturity=0).swap_dims(delta="moneyness")
+    assert report.out_of_reach.sel(moneyness=slice(0, 0.95)).all()
+    assert 0.01 < report.shortfall.interp(moneyness=0.8) < 0.02
+    assert np.abs(report.error + report.shortfall).max() < 0.003
+    assert np.abs(report.error.sel(moneyness=slice(1.05, 1.3))).max() < 0.001

@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import corrmodels as cm
+from tests.calibration.markets import MATRIX, NAMES, members, mrc, with_flat_index
+
+SAMPLES = Path(__file__).parent / "samples"
+LABELLED = pd.DataFrame(MATRIX, NAMES, NAMES).iloc[::-1, ::-1]
+MODELS = {
+    "constant": cm.ConstantCorrelation(LABELLED),
+    "mrc": cm.MRC(np.eye(4), [2.0, 2.1, 2.2, 2.3], MATRIX, [0.3, 0.2, 0.1, 0.0]),
+    "blended": cm.BlendedCorrelation(mrc(LABELLED), [0.1, 1.0], [0.9, 1.1], [[0.7, -1 / 3], [0.2, 0.1]]),
+}
+
+
+def price(process):
+    generator = cm.PathGenerator(members(), process, dt=0.05)
+    return cm.price(cm.WorstOfOption("put", 1.0, 0.25), generator, 64, seed=1).price.item()
+
+
+def reloaded(process, folder):
+    cm.save_model(process, folder / "model.json")
+    return cm.load_model(folder / "model.json")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_reloaded_model_gives_identical_prices(name, tmp_path):
+    copy = reloaded(MODELS[name], tmp_path)
+    assert type(copy) is type(MODELS[name])
+    assert price(copy) == price(MODELS[name])
+
+
+def test_a_reloaded_particle_fit_gives_identical_prices(tmp_path):
+    market = with_flat_index(members(), 0.2)
+    process = cm.calibration.particle(market, [0.25], mrc(LABELLED), seed=1, n_paths=1000, dt=0.01).process
+    assert price(reloaded(process, tmp_path)) == price(process)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_files_of_format_version_1_still_open(name):
+    assert price(cm.load_model(SAMPLES / f"{name}-1.json")) == pytest.approx(price(MODELS[name]), rel=1e-9)
+
+
+@given(st.lists(st.text(min_size=1), min_size=2, max_size=2, unique=True), st.floats(-1, 1))
+def test_names_and_numbers_come_back_exactly(tmp_path_factory, names, rho):
+    process = cm.ConstantCorrelation(cm.equicorrelation(2, rho), names=names)
+    copy = reloaded(process, tmp_path_factory.getbasetemp())
+    assert (copy.names, copy.matrix[0, 1]) == (tuple(names), rho)
+
+
+class ConstantCorrelation(cm.ConstantCorrelation):
+    """A user's class under a built-in name."""
+
+
+@pytest.mark.parametrize(
+    ("process", "message"),
+    [
+        (MODELS["blended"].replace(base=ConstantCorrelation(MATRIX)), r"process\.base: .* not one of"),
+        (cm.calibration.Fit(MODELS["mrc"], None), "pass fit.process"),
+    ],
+)
+def test_what_cannot_be_saved_is_refused_and_the_old_file_is_kept(process, message, tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    with pytest.raises(cm.CorrModelsError, match=message):
+        cm.save_model(process, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:100], "damaged"),
+        (lambda text: "[" * 100_000, "damaged"),
+        (lambda text: "[1, 2]", "not a model written by save_model"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade corrmodels"),
+        (lambda text: text.replace('"MRC"', '"load_model"'), "does not have"),
+        (lambda text: text.replace('"kappa"', '"speed"'), "speed"),
+        (lambda text: text.replace("0.6", "1.6"), "between -1 and 1"),
+        (lambda text: json.dumps(json.loads(text) | {"model": 3}), "not a correlation process"),
+    ],
+)
+def test_a_bad_file_is_refused_by_name(change, message, tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text(change((SAMPLES / "mrc-1.json").read_text()))
+    with pytest.raises(cm.CorrModelsError, match=f"model.json.*{message}"):
+        cm.load_model(path)
+
+
+def test_a_missing_file_or_folder_is_refused(tmp_path):
+    with pytest.raises(cm.CorrModelsError, match="cannot read"):
+        cm.load_model(tmp_path / "none.json")
+    with pytest.raises(cm.CorrModelsError, match="cannot write"):
+        cm.save_model(MODELS["mrc"], tmp_path / "none" / "model.json")
