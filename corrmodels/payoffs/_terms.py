@@ -53,10 +53,13 @@ def period(market: Market, start: Time, maturity: Time) -> tuple[float, float]:
     return first, last
 
 
-def daily_times(market: Market, start: Time, maturity: Time, schedule: Sequence[Time] | None = None) -> Array:
+def daily_times(
+    market: Market, start: Time, maturity: Time, schedule: Sequence[Time] | None = None, spans: bool = True
+) -> Array:
     """``start``, ``maturity`` and the days between: those of ``schedule``, if there is one.
 
-    Otherwise the future has 252 evenly spaced days a year, and the past has every weekday.
+    Otherwise the future has 252 evenly spaced days a year, and the past has every weekday. If the
+    schedule ``spans`` the period, as one of returns does, a long gap at either end is an error.
     """
     first, last = period(market, start, maturity)
     if schedule is not None:
@@ -64,6 +67,13 @@ def daily_times(market: Market, start: Time, maturity: Time, schedule: Sequence[
         if days[0] < first - SAME_TIME or days[-1] > last + SAME_TIME:
             raise CorrModelsError(
                 "schedule must lie between start_date and maturity; give start_date for a running trade"
+            )
+        gap = max(days[0] - first, last - days[-1])
+        if spans and days.size > 1 and gap > np.diff(days).max() + 7 / DAYS_PER_YEAR:
+            raise CorrModelsError(
+                f"schedule runs from {market.describe_time(days[0])} to {market.describe_time(days[-1])}, "
+                f"which leaves one return over {gap * DAYS_PER_YEAR:.0f} days; set start_date and maturity "
+                "to its ends"
             )
         return np.concatenate([[first], days[(days > first + SAME_TIME) & (days < last - SAME_TIME)], [last]])
     if last - first > 400:

@@ -1,0 +1,3 @@
+from corrmodels.pricing.early_exercise import BermudanBasketOption
+
+__all__ = ["BermudanBasketOption"]
