@@ -1,7 +1,17 @@
 """Processes say what correlation does."""
 
 from corrmodels.processes.constant import ConstantCorrelation
+from corrmodels.processes.jacobi import JacobiCorrelation
+from corrmodels.processes.local import LocalCorrelation
 from corrmodels.processes.mrc import MRC
+from corrmodels.processes.parametric_local import ParametricLocalCorrelation
 from corrmodels.processes.process import CorrelationProcess
 
-__all__ = ["MRC", "ConstantCorrelation", "CorrelationProcess"]
+__all__ = [
+    "MRC",
+    "ConstantCorrelation",
+    "CorrelationProcess",
+    "JacobiCorrelation",
+    "LocalCorrelation",
+    "ParametricLocalCorrelation",
+]

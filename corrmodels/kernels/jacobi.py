@@ -1,0 +1,78 @@
+"""A step of the Jacobi process ``d rho = kappa (target - rho) dt + a sqrt(rho (1 - rho)) dW``."""
+
+import math
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.kernels.elementary import clip, log, sin_cos
+from corrmodels.kernels.jit import inline, kernel
+from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
+
+_WIDEST_SINE = 1.5
+"""The largest ``variance / (mean (1 - mean))^2`` given to the sine law, which can reach 2."""
+
+
+@kernel
+def tie_to_index(
+    noise: Array, leverage: float, rho: Array, exposures: Array, extremes: Array, shocks: Array
+) -> Array:
+    """A standard Gaussian that has correlation ``leverage`` with ``exposures . shocks``, from ``noise``.
+
+    ``extremes`` holds that sum's variance where ``rho`` is 0 and where it is 1.
+    """
+    out = np.empty(noise.size)
+    for path in range(0, noise.size, LANES):
+        total, own, low = splat(0.0), load(noise, path), load(extremes, (0, path))
+        for asset in range(len(shocks)):
+            total += load(exposures, (asset, path)) * load(shocks, (asset, path))
+        variance = low + load(rho, path) * (load(extremes, (1, path)) - low)
+        tied = leverage * total / sqrt(variance) + math.sqrt(1 - leverage * leverage) * own
+        store(out, path, where(variance > 1e-14 * load(extremes, (1, path)), tied, own))
+    return out
+
+
+@inline
+def _sine_law(mean: Lanes, width: Lanes, normal: Lanes) -> Lanes:
+    """``(1 + sin(angle + spread * normal)) / 2``, whose mean and variance fix both parameters in closed form."""
+    lost = 4.0 * mean * (1.0 - mean) * (1.0 - sqrt(1.0 - 0.5 * width))  # 1 - exp(-spread^2)
+    start = (2.0 * mean - 1.0) / sqrt(1.0 - lost)
+    sine, cosine = sin_cos(0.125 * sqrt(clip(0.0 - log(1.0 - lost), 0.0, 1.0)) * normal)
+    for _ in range(3):
+        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
+    return clip(0.5 + 0.5 * (start * cosine + sqrt(clip(1.0 - start * start, 0.0, 1.0)) * sine), 0.0, 1.0)
+
+
+@inline
+def _two_points(mean: float, variance: float, normal: float) -> float:
+    """The nearer boundary or one other point, increasing in ``normal``."""
+    gap, side = (mean, 1.0) if mean < 0.5 else (1.0 - mean, -1.0)
+    leaves = 0.5 * math.erfc(side * normal / math.sqrt(2)) * (gap * gap + variance) < gap * gap
+    distance = min(gap + variance / gap, 1.0) if leaves else 0.0
+    return distance if mean < 0.5 else 1.0 - distance
+
+
+@kernel
+def jacobi_step(rho: Array, target: Array, normals: Array, decay: float, weights: Array) -> Array:
+    """The next ``rho``, with its exact mean and variance.
+
+    The variance is ``weights`` times the terms of ``mean (1 - mean)`` in powers of ``rho - target``.
+    """
+    out, moments = np.empty(rho.size), np.empty((3, rho.size))
+    for path in range(0, rho.size, LANES):
+        level = load(target, path)
+        gap = load(rho, path) - level
+        mean = clip(level + decay * gap, 0.0, 1.0)
+        variance = (
+            weights[0] * level * (1.0 - level) + (weights[1] * (1.0 - 2.0 * level) - weights[2] * gap) * gap
+        )
+        room = mean * (1.0 - mean)
+        width = where((variance > 0.0) & (room > 1e-100), variance / (room * room), 0.0)
+        store(out, path, _sine_law(mean, clip(width, 0.0, _WIDEST_SINE), load(normals, path)))
+        store(moments, (0, path), mean)
+        store(moments, (1, path), variance)
+        store(moments, (2, path), width)
+    for path in range(rho.size):
+        if moments[2, path] > _WIDEST_SINE:
+            out[path] = _two_points(moments[0, path], moments[1, path], normals[path])
+    return out
