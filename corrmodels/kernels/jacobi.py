@@ -34,7 +34,7 @@ def tie_to_index(
 
 @inline
 def _sine_law(mean: Lanes, width: Lanes, normal: Lanes) -> Lanes:
-    """``(1 + sin(angle + spread * normal)) / 2``, whose mean and variance fix both parameters in closed form."""
+    """``(1 + sin(angle + spread * normal)) / 2``, whose two parameters follow from its mean and variance."""
     lost = 4.0 * mean * (1.0 - mean) * (1.0 - sqrt(1.0 - 0.5 * width))  # 1 - exp(-spread^2)
     start = (2.0 * mean - 1.0) / sqrt(1.0 - lost)
     sine, cosine = sin_cos(0.125 * sqrt(clip(0.0 - log(1.0 - lost), 0.0, 1.0)) * normal)

@@ -4,6 +4,7 @@ from corrmodels.payoffs.asian import AsianBasketOption
 from corrmodels.payoffs.autocallable import Autocallable
 from corrmodels.payoffs.barrier import BarrierBasketOption
 from corrmodels.payoffs.basket import BasketOption, IndexOption
+from corrmodels.payoffs.correlation_option import CorrelationOption, CorrelationSpreadOption
 from corrmodels.payoffs.correlation_swap import CorrelationSwap
 from corrmodels.payoffs.dispersion import StraddleDispersion, VarianceDispersion
 from corrmodels.payoffs.observation import Observation
@@ -19,6 +20,8 @@ __all__ = [
     "BarrierBasketOption",
     "BasketOption",
     "BestOfOption",
+    "CorrelationOption",
+    "CorrelationSpreadOption",
     "CorrelationSwap",
     "CovarianceSwap",
     "EverestOption",

@@ -18,7 +18,7 @@ from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
 
 
-def average_weights(pairs: Any, names: Names) -> Array:
+def average_weights(pairs: Any, names: Names, what: str = "pairs") -> Array:
     """The upper-triangular weights, summing to 1, of an average over ``pairs``.
 
     They are None for all, one pair, several, ``{pair: weight}``, or ``(asset, asset, weight)`` triples.
@@ -29,17 +29,19 @@ def average_weights(pairs: Any, names: Names) -> Array:
         return np.triu(np.ones((len(names), len(names))), 1) * (2 / (len(names) * (len(names) - 1)))
     if isinstance(pairs, Mapping):
         pairs = [(*pair, weight) if isinstance(pair, tuple) else pair for pair, weight in pairs.items()]
-    elif isinstance(pairs, list | tuple) and pairs and np.ndim(pairs[0]) == 0:
+    elif not isinstance(pairs, list | tuple | np.ndarray):
+        raise CorrModelsError(f"{what} must be a pair of assets, or a list of pairs, not {pairs!r}")
+    elif len(pairs) and np.ndim(pairs[0]) == 0:
         pairs = [pairs]
     weights = np.zeros((len(names), len(names)))
     for entry in pairs:
         pair, weight = (entry[:2], entry[2]) if np.shape(entry) == (3,) else (entry, 1.0)
-        i, j = sorted(pair_positions(pair, names, len(names), "pairs"))
+        i, j = sorted(pair_positions(pair, names, len(names), what))
         if i == j:
-            raise CorrModelsError(f"pairs holds {names[i]!r} with itself; a pair is two different assets")
+            raise CorrModelsError(f"{what} holds {names[i]!r} with itself; a pair is two different assets")
         weights[i, j] += number(weight, f"the weight of the pair {names[i]}, {names[j]}", low=0)
     if not weights.any():
-        raise CorrModelsError("pairs must hold at least one pair with a positive weight")
+        raise CorrModelsError(f"{what} must hold at least one pair with a positive weight")
     return weights / weights.sum()
 
 
@@ -88,7 +90,7 @@ class TimeAverage:
 
 
 class RealisedCorrelationPayoff(Payoff):
-    """Pays, at maturity, a function of a weighted sum of realised correlations. Subclasses declare these fields."""
+    """Pays a function of a weighted sum of realised correlations. Subclasses declare these fields."""
 
     maturity: Time
     realised: str

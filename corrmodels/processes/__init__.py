@@ -6,6 +6,7 @@ from corrmodels.processes.local import LocalCorrelation
 from corrmodels.processes.mrc import MRC
 from corrmodels.processes.parametric_local import ParametricLocalCorrelation
 from corrmodels.processes.process import CorrelationProcess
+from corrmodels.processes.stochastic_local import StochasticLocalCorrelation
 
 __all__ = [
     "MRC",
@@ -14,4 +15,5 @@ __all__ = [
     "JacobiCorrelation",
     "LocalCorrelation",
     "ParametricLocalCorrelation",
+    "StochasticLocalCorrelation",
 ]

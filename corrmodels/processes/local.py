@@ -104,7 +104,7 @@ class LocalCorrelation(OneFactorProcess):
             values = np.asarray(self.rho(t, levels) if callable(self.rho) else self.rho, dtype=float)
             if values.shape not in ((), levels.shape):
                 raise CorrModelsError(
-                    f"rho must return one value for each level, or one for all, but it gave the shape {values.shape}"
+                    f"rho must return a value for each level, or one for all, not the shape {values.shape}"
                 )
             return np.full(levels.shape, values)
         place = float(np.interp(t, self._years, np.arange(len(self.rho))))
@@ -123,8 +123,8 @@ class LocalCorrelation(OneFactorProcess):
             return rho
         for path in np.flatnonzero(~((rho >= lowest - ROUNDING) & (rho <= 1 + ROUNDING))):
             raise CorrModelsError(
-                f"the local correlation is {rho[path]:.6g} at time {step.time:.6g} and level {levels[path]:.6g}; "
-                f"in this model, on {step.dim} assets, it must lie between {lowest:.6g} and 1"
+                f"the local correlation is {rho[path]:.6g} at time {step.time:.6g} and level "
+                f"{levels[path]:.6g}; in this model, on {step.dim} assets, it must lie in [{lowest:.6g}, 1]"
             )
         return np.clip(rho, lowest, 1)
 
@@ -153,6 +153,6 @@ def _checked_levels(values: Any) -> Array:
     levels = array(values, "levels", ndim=1)
     if levels.size < 2 or (np.diff(levels) <= 0).any() or not 0 < levels[0] < _HIGHEST_LEVEL:
         raise CorrModelsError(
-            "levels must be two or more increasing, positive values of the index over its value today: 0.8 for 80%"
+            "levels must be two or more increasing, positive ratios of the index to today's: 0.8 for 80%"
         )
     return levels

@@ -18,8 +18,8 @@ class ParametricLocalCorrelation(LocalCorrelation):
     """The local correlation ``rho = max(1 / (1 + eta * level^gamma), rho_min)``.
 
     ``eta`` sets the index's vol at the money, ``gamma`` its skew, and ``rho_min`` its right wing. With
-    ``times``, each is a number or a value for each period: period ``k`` ends at ``times[k]``, and the last one
-    carries on. ``base`` and ``names`` are as in ``LocalCorrelation``.
+    ``times``, each is a number or a value for each period: period ``k`` ends at ``times[k]``, and the last
+    one carries on. ``base`` and ``names`` are as in ``LocalCorrelation``.
     """
 
     def __init__(
