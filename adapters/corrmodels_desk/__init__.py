@@ -1,18 +1,19 @@
 """The desk's edge of corrmodels: files, books, the command line and the report."""
 
-from corrmodels_desk._example.market import example_market
-from corrmodels_desk._readers.correlation import read_correlation
-from corrmodels_desk._readers.fits import dropped_quotes, surface_errors
-from corrmodels_desk._readers.history import read_history
-from corrmodels_desk._readers.market import read_market
-from corrmodels_desk._readers.vols import read_vols
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "dropped_quotes",
-    "example_market",
-    "read_correlation",
-    "read_history",
-    "read_market",
-    "read_vols",
-    "surface_errors",
-]
+if TYPE_CHECKING:
+    from corrmodels_desk._api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """Names load on first use, so that the command answers ``--help`` and Ctrl-C before the numerics load."""
+    api = importlib.import_module("corrmodels_desk._api")
+    if name == "__all__" or name in api.__all__:
+        return getattr(api, name)
+    raise AttributeError(f"module 'corrmodels_desk' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__getattr__("__all__"))

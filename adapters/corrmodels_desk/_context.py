@@ -1,9 +1,10 @@
-"""Saying where in the user's files an error arose."""
+"""Saying where in the user's files an error or a warning arose."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 
-from corrmodels._errors import CorrModelsError
+from corrmodels._errors import CorrModelsError, CorrModelsWarning, warn
 
 
 @contextlib.contextmanager
@@ -13,3 +14,17 @@ def prefixed(where: str) -> Iterator[None]:
         yield
     except CorrModelsError as error:
         raise CorrModelsError(f"{where}: {error}") from error
+
+
+@contextlib.contextmanager
+def recorded_warnings(where: str = "") -> Iterator[list[str]]:
+    """A list that holds the library's warnings once the block ends. They are also raised, after ``where``."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=CorrModelsWarning) as caught:
+        yield messages
+    for entry in caught:
+        if not issubclass(entry.category, CorrModelsWarning):
+            warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
+        elif str(entry.message) not in messages:
+            messages.append(str(entry.message))
+            warn(f"{where}: {entry.message}" if where else str(entry.message))

@@ -17,7 +17,7 @@ from corrmodels_desk._tables.load import Workbook, load_sheet
 from corrmodels_desk._tables.numbers import numbers
 from corrmodels_desk._tables.settings import SETTING_NAMES, Settings
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet, Typed
-from corrmodels_desk._tables.text import check_version, read_toml, reject_unknown
+from corrmodels_desk._tables.text import check_version, parse_toml, read_toml_text, reject_unknown
 
 MARKET_FORMAT = 1
 LARGEST_PLAIN_RATE = 0.2
@@ -37,6 +37,12 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _KEYS = ("format_version", "date", "rate", "index", "horizon", "repair_correlation")
 _SHARED_SETTINGS = tuple(name for name in SETTING_NAMES if name not in ("sheet", "columns", "units"))
 _TABLES = tuple(table for table in _TITLES if table != "market")
+_TABLE_OF_TITLE = {title: table for table, titles in _TITLES.items() for title in titles}
+
+
+def is_market_table(file: Path) -> bool:
+    """Whether a market's folder would take this file for one of its tables."""
+    return file.suffix.lower() in _SUFFIXES and plain(file.name.split(".")[0]) in _TABLE_OF_TITLE
 
 
 class MarketFiles:
@@ -56,7 +62,7 @@ class MarketFiles:
         self._cells: dict[str, Cell] = {}
         if self._entries["market"].lower().endswith(".toml"):
             self.source = str(self.path / self._entries["market"])
-            self._terms = read_toml(Path(self.source))
+            self._terms = parse_toml(read_toml_text(Path(self.source)), Path(self.source))
         else:
             self._terms = self._terms_from(self._load("market", Settings()))
         self._terms |= overrides
@@ -110,7 +116,7 @@ class MarketFiles:
                 for file in files
                 if file.suffix.lower() in _SUFFIXES or file.name.lower() == "market.toml"
             }
-        tables = {title: table for table, titles in _TITLES.items() for title in titles}
+        tables = _TABLE_OF_TITLE
         entries: dict[str, str] = {}
         for entry, stem in stems.items():
             table = tables.get(plain(stem))

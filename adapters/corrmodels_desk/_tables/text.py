@@ -82,8 +82,11 @@ def _looks_western(text: str) -> bool:
     )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_TOML_BYTES), path, None, "save it as UTF-8")
+def read_toml_text(path: Path) -> str:
+    return decode(read_bytes(path, MAX_TOML_BYTES), path, None, "save it as UTF-8")
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError as error:

@@ -1,0 +1,26 @@
+"""The public names of ``corrmodels_desk``."""
+
+from corrmodels_desk._books.book import Book, read_book
+from corrmodels_desk._example.book import example_book
+from corrmodels_desk._example.market import example_market
+from corrmodels_desk._readers.correlation import read_correlation
+from corrmodels_desk._readers.fits import dropped_quotes, surface_errors
+from corrmodels_desk._readers.history import read_history
+from corrmodels_desk._readers.market import read_market
+from corrmodels_desk._readers.vols import read_vols
+from corrmodels_desk._results.files import read_results, write_results
+
+__all__ = [
+    "Book",
+    "dropped_quotes",
+    "example_book",
+    "example_market",
+    "read_book",
+    "read_correlation",
+    "read_history",
+    "read_market",
+    "read_results",
+    "read_vols",
+    "surface_errors",
+    "write_results",
+]

@@ -1,0 +1,1 @@
+"""Books: TOML files that name models and trades."""

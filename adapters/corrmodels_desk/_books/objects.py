@@ -1,0 +1,190 @@
+"""A book's tables as processes, schemes and payoffs, by their constructors' signatures."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import corrmodels as cm
+from corrmodels._checks import listing, one_of
+from corrmodels._errors import CorrModelsError
+from corrmodels_desk._books.schedule import holds_times, times, trade_times
+from corrmodels_desk._context import prefixed
+from corrmodels_desk._readers.correlation import read_correlation
+from corrmodels_desk._readers.history import read_history
+from corrmodels_desk._readers.market import among
+from corrmodels_desk._tables.settings import SETTING_NAMES
+from corrmodels_desk._tables.text import reject_unknown
+
+_CORRELATIONS = ("matrix", "x0", "c", "base")
+
+
+def _public(module: ModuleType, base: type) -> dict[str, type]:
+    return {
+        name: kind
+        for name, kind in sorted(vars(module).items())
+        if isinstance(kind, type) and issubclass(kind, base) and kind is not base
+        if not inspect.isabstract(kind) and not name.startswith("_")
+    }
+
+
+def processes() -> dict[str, type]:
+    return _public(cm, cm.CorrelationProcess)
+
+
+def payoffs() -> dict[str, type]:
+    return _public(cm, cm.Payoff)
+
+
+def schemes() -> dict[str, type]:
+    return _public(cm.schemes, cm.Scheme)
+
+
+def _parts() -> dict[str, type]:
+    """What may stand inside a process: another, or a record such as a term structure."""
+    records = {name: kind for name, kind in _public(cm, object).items() if dataclasses.is_dataclass(kind)}
+    return processes() | {name: kind for name, kind in records.items() if not issubclass(kind, cm.Payoff)}
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Builds for ``market``. Files are named relative to ``folder``."""
+
+    market: cm.Market
+    folder: Path
+    notes: list[str] = field(default_factory=list)
+
+    def model(self, table: Any) -> cm.PathGenerator:
+        terms = dict(_as_table(table))
+        scheme, dt = terms.pop("scheme", None), terms.pop("dt", None)
+        if scheme is not None:
+            scheme = self._build({"type": scheme} if isinstance(scheme, str) else scheme, schemes(), "scheme")
+        if "file" in terms:
+            reject_unknown(terms, ("file", "scheme", "dt"), "it")
+            process = cm.load_model(self._path(terms["file"]))
+        else:
+            process = self._build(terms, processes(), "type", ("scheme", "dt"))
+        return cm.PathGenerator(self.market, process, scheme, dt)
+
+    def trade(self, table: Any) -> cm.Payoff:
+        return self._build(table, payoffs(), "type")
+
+    def _build(
+        self,
+        table: Any,
+        kinds: Mapping[str, type],
+        what: str,
+        other_keys: tuple[str, ...] = (),
+        role: str = "",
+    ) -> Any:
+        """``role`` is the argument that a record's ``values`` stand for."""
+        terms = dict(_as_table(table))
+        if "type" not in terms:
+            raise CorrModelsError(f"it needs a type: one of {listing(kinds, most=40)}")
+        kind = kinds[one_of(terms.pop("type"), what, kinds)]
+        declared = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
+        defaults = {p.name: p.default for p in declared if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        reject_unknown(terms, [*defaults, *other_keys], kind.__name__)
+        if lacking := [key for key, value in (defaults | terms).items() if value is inspect.Parameter.empty]:
+            raise CorrModelsError(f"{kind.__name__} needs {listing(lacking)}")
+        try:
+            if not issubclass(kind, cm.Payoff):
+                return kind(**{key: self._parameter(key, value, role) for key, value in terms.items()})
+            needs_start = "start_date" in defaults and (defaults | terms).get("relative", True)
+            arguments = {key: self._term_of_trade(key, value) for key, value in terms.items()}
+            return kind(**arguments | trade_times(terms, self.market.date, needs_start))
+        except CorrModelsError:
+            raise
+        except (TypeError, ValueError, AttributeError, LookupError) as error:
+            raise CorrModelsError(f"a value is of the wrong kind for {kind.__name__}: {error}") from error
+
+    def _parameter(self, key: str, value: Any, role: str) -> Any:
+        if holds_times(key):
+            given = times(value, self.market.date, key)
+            if isinstance(given, list):
+                return [self.market.time(time, key) for time in given]
+            return self.market.time(given, key)
+        if isinstance(value, Mapping) and isinstance(value.get("type"), str):
+            with prefixed(key):
+                return self._build(value, _parts(), "type", role=key)
+        if isinstance(value, Mapping) and str(value.get("file")).lower().endswith(".json"):
+            reject_unknown(value, ["file"], key)
+            return cm.load_model(self._path(value["file"]))
+        if key == "values" and role in _CORRELATIONS and isinstance(value, list):
+            return [self._matrix(item, role) for item in value]
+        return self._matrix(value, key) if key in _CORRELATIONS else value
+
+    def _matrix(self, value: Any, key: str) -> Any:
+        """From a number for every pair, ``"market"``, a file, or rows in the order of the market's assets."""
+        with prefixed(key):
+            if isinstance(value, Mapping):
+                matrix = read_correlation(self._file(value), **_settings(value))
+                return among(matrix, list(self.market.names), self.notes)
+            if isinstance(value, list):
+                return value
+            if not isinstance(value, str):
+                return cm.equicorrelation(self.market.dim, value)
+            if value.strip().lower() != "market":
+                raise CorrModelsError(
+                    f'{value!r} is not a matrix; give a number, "market", a list of rows, or {{ file = "..." }}'
+                )
+            if self.market.correlation is None:
+                raise CorrModelsError(
+                    "the market has no correlation matrix; give it one, or give a number here"
+                )
+            return self.market.correlation
+
+    def _term_of_trade(self, key: str, value: Any) -> Any:
+        if key == "fixings" and isinstance(value, Mapping) and "file" in value:
+            closes = read_history(self._file(value), **_settings(value))
+            spelling = {name.casefold(): name for name in (*self.market.names, self._index_name)}
+            return closes.rename(columns=lambda name: spelling.get(name.casefold(), name))
+        if key == "fixings" and isinstance(value, Mapping):
+            return {
+                times(day, self.market.date, "a date in fixings"): prices for day, prices in value.items()
+            }
+        if key == "benchmark" and value in ("index", self._index_name) and value not in self.market.names:
+            return None
+        if key == "assets" and isinstance(value, list) and not all(isinstance(name, str) for name in value):
+            raise CorrModelsError("assets must be names in quotation marks")
+        return _pairs(value) if "pair" in key else value
+
+    @property
+    def _index_name(self) -> str:
+        return self.market.index.name if self.market.index else "index"
+
+    def _file(self, table: Mapping[str, Any]) -> Path:
+        reject_unknown(table, ("file", *SETTING_NAMES), "it")
+        return self._path(table.get("file"))
+
+    def _path(self, name: Any) -> Path:
+        if not isinstance(name, str):
+            raise CorrModelsError(f"file must be a file's name, not {name!r}")
+        return self.folder / name.replace("\\", "/")
+
+
+def _as_table(value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise CorrModelsError(f"it must be a table of keys and values, not {value!r}")
+    return value
+
+
+def _settings(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key != "file"}
+
+
+def _pairs(value: Any) -> Any:
+    """TOML has no tuples, so weighted pairs are written ``[[first, second, weight], ...]``."""
+    if not isinstance(value, list) or not all(isinstance(item, list) for item in value):
+        return tuple(value) if isinstance(value, list) else value
+    if all(len(item) == 3 and np.isscalar(item[0]) and np.isscalar(item[1]) for item in value):
+        weighted = {(first, second): weight for first, second, weight in value}
+        if len(weighted) < len(value):
+            raise CorrModelsError("a pair is given twice")
+        return weighted
+    return [tuple(item) for item in value]

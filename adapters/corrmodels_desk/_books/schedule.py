@@ -1,0 +1,125 @@
+"""Times in a book: dates, years, tenors, and schedules on QuantLib's calendars."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from corrmodels._checks import flag, one_of
+from corrmodels._errors import CorrModelsError
+from corrmodels.market.times import as_date
+from corrmodels_desk._tables.dates import is_tenor, tenor
+from corrmodels_desk._tables.text import reject_unknown
+
+_TIME_KEYS = re.compile(r"(^|_)(maturity|dates?|schedule|times|ends)$")
+_KEYS = ("calendar", "every", "start", "end", "convention", "include_start")
+_CONVENTIONS = ("Following", "ModifiedFollowing", "Preceding", "ModifiedPreceding", "Unadjusted")
+
+
+def holds_times(key: str) -> bool:
+    return bool(_TIME_KEYS.search(key))
+
+
+def times(value: Any, today: datetime.date | None, what: str) -> Any:
+    """A time, or a list of them, as the core takes it. Tenors count from ``today``."""
+    if isinstance(value, Mapping):
+        return _schedule(value, today, what, {})
+    if isinstance(value, list):
+        return [times(item, today, what) for item in value]
+    if isinstance(value, str) and is_tenor(value.strip()):
+        return tenor(value.strip(), today)
+    date = as_date(value, what)
+    return value if date is None else date
+
+
+def trade_times(terms: Mapping[str, Any], today: datetime.date | None, needs_start: bool) -> dict[str, Any]:
+    """A trade's times. Its schedules run from its start to its maturity, unless they say otherwise.
+
+    ``needs_start`` says whether its value depends on its ``start_date``.
+    """
+    given = {key: value for key, value in terms.items() if holds_times(key)}
+    schedules = {key: value for key, value in given.items() if isinstance(value, Mapping)}
+    found = {key: times(value, today, key) for key, value in given.items() if key not in schedules}
+    if found.get("start_date", 0) not in (0, today):
+        for key in found.keys() - {"start_date"}:
+            for value in given[key] if isinstance(given[key], list) else [given[key]]:
+                if isinstance(value, str) and is_tenor(value.strip()):
+                    raise CorrModelsError(
+                        f"{key} {value!r} could count from today or from start_date; give a date"
+                    )
+    for key in sorted(schedules, key=lambda key: key != "schedule"):
+        if key == "schedule" and "start" in schedules[key] and needs_start and "start_date" not in given:
+            raise CorrModelsError(
+                "schedule has a start, but the trade itself would start today; give it a start_date"
+            )
+        last = found.get("schedule", [None])[-1:] if isinstance(found.get("schedule"), list) else []
+        bounds = {
+            "start": found.get("start_date") or today,
+            "end": found.get("maturity", next(iter(last), None)),
+        }
+        found[key] = _schedule(schedules[key], today, key, bounds)
+    return found
+
+
+def _schedule(
+    terms: Mapping[str, Any], today: datetime.date | None, what: str, bounds: Mapping[str, Any]
+) -> list[datetime.date]:
+    """The business days that fall ``every`` so long after ``start``, up to ``end``."""
+    import QuantLib as ql
+
+    reject_unknown(terms, _KEYS, f"the schedule {what}")
+    for key in ("calendar", "every", "end"):
+        if key not in terms and bounds.get(key) is None:
+            raise CorrModelsError(
+                f'{what} needs {key}, as in {{ calendar = "TARGET", every = "3M", end = "2Y" }}'
+            )
+    start = times(terms.get("start", bounds.get("start", today)), today, f"{what}.start")
+    end = times(
+        terms.get("end", bounds.get("end")),
+        start if isinstance(start, datetime.date) else None,
+        f"{what}.end",
+    )
+    if not (isinstance(start, datetime.date) and isinstance(end, datetime.date) and start < end):
+        raise CorrModelsError(f"{what} needs a start and a later end, as dates or tenors and not as years")
+    every = str(terms["every"]).strip().upper()
+    if not re.fullmatch(r"[1-9]\d{0,2}[DWMY]", every):
+        raise CorrModelsError(
+            f'{what}.every must be a period such as "1D", "2W", "3M" or "1Y", not {terms["every"]!r}'
+        )
+    convention = getattr(ql, one_of(terms.get("convention", "Following"), f"{what}.convention", _CONVENTIONS))
+    at_end = convention if "end" in terms else ql.Unadjusted  # the trade's own last date stays as it is
+    calendar = _calendar(terms["calendar"], f"{what}.calendar")
+    try:
+        first, last = ql.Date.from_date(start), ql.Date.from_date(end)
+        schedule = ql.Schedule(
+            first, last, ql.Period(every), calendar, convention, at_end, ql.DateGeneration.Forward, False
+        )
+    except RuntimeError as error:
+        raise CorrModelsError(f"QuantLib cannot make {what}: {error}") from error
+    days = [day.to_date() for day in schedule]
+    days = [*(day for day in days[:-1] if day < days[-1]), days[-1]]
+    if flag(terms.get("include_start", False), f"{what}.include_start"):
+        return days
+    # A daily schedule that starts on a holiday observes the first business day, which QuantLib makes its start.
+    return days if every == "1D" and days[0] > start else days[1:]
+
+
+def _calendar(name: Any, what: str) -> Any:
+    """A calendar by QuantLib's name for it, such as ``UnitedStates.NYSE``; a list of names is joined."""
+    import QuantLib as ql
+
+    if isinstance(name, list) and name:
+        first = _calendar(name[0], what)
+        return first if len(name) == 1 else ql.JointCalendar(first, _calendar(name[1:], what))
+    kinds = {kind.__name__: kind for kind in ql.Calendar.__subclasses__()}
+    del kinds["JointCalendar"], kinds["BespokeCalendar"]
+    country, _, exchange = str(name).partition(".")
+    kind = kinds[one_of(country, what, kinds)]
+    exchanges = {key: value for key, value in vars(kind).items() if type(value) is int and key[0] != "_"}
+    if not exchanges and not exchange:
+        return kind()
+    if len(exchanges) == 1 and not exchange:
+        exchange = next(iter(exchanges))
+    # A country's default is often its settlement calendar, whose holidays are not the exchange's.
+    one_of(f"{country}.{exchange}".rstrip("."), what, [f"{country}.{key}" for key in exchanges] or [country])
+    return kind(exchanges[exchange])

@@ -1,0 +1,1 @@
+"""What the commands do. ``cli`` holds their arguments, and loads these only when one runs."""

@@ -1,0 +1,143 @@
+"""The command that fits a model to the index's smile."""
+
+import dataclasses
+import datetime
+import json
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import corrmodels as cm
+from corrmodels import calibration
+from corrmodels._errors import CorrModelsError, CorrModelsWarning
+from corrmodels_desk._books.schedule import times
+from corrmodels_desk._commands.messages import tell
+from corrmodels_desk._commands.outputs import check_targets
+from corrmodels_desk._commands.terminal import progress_bars, show, show_table
+from corrmodels_desk._example.book import example_mrc, usual_maturity
+from corrmodels_desk._example.market import example_market
+from corrmodels_desk._readers.fits import dropped_quotes, surface_errors
+from corrmodels_desk._readers.market import read_market
+from corrmodels_desk._results.dataset import RESULTS_FORMAT
+from corrmodels_desk._results.figures import Table, describe_market
+from corrmodels_desk._results.files import write_table
+
+
+@dataclass(frozen=True)
+class Request:
+    market: Path | None
+    method: str
+    maturity: str | None
+    base: str | None
+    n_paths: int | None
+    seed: int
+    workers: int | None
+    as_json: bool
+    out: Path | None
+    plot: Path | None
+    dropped: Path | None
+
+
+def calibrate(request: Request) -> None:
+    _check(request)
+    with progress_bars("fitting"):
+        market = read_market(request.market) if request.market else example_market()
+        fit = _fit(request, market)
+    if request.out:
+        cm.save_model(fit.process, request.out)
+    if request.dropped:
+        write_table(dropped_quotes(market).reset_index(names="row"), request.dropped)
+    for note in fit.notes:
+        tell("warning", note)
+    if request.as_json:
+        print(_fit_json(fit, market))
+        return
+    show(f"{describe_market(market)}; seed {fit.report.attrs['seed']}, {fit.report.attrs['n_paths']:,} paths")
+    for table in _surface_tables(market):
+        show_table(table)
+    show(f"\n{dataclasses.replace(fit, notes=())}")
+    for note in market.notes:
+        tell("note", note)
+    if request.out:
+        where = f" --market {request.market}" if request.market else ""
+        show(f"\nTo use it: corrmodels price{where} --model {request.out}")
+
+
+def _check(request: Request) -> None:
+    if request.base and request.method != "particle":
+        raise CorrModelsError("--base applies to --method particle alone")
+    for path, option, suffix in ((request.out, "--out", ".json"), (request.dropped, "--dropped", ".csv")):
+        if path and path.suffix.lower() != suffix:
+            raise CorrModelsError(f"{option} {path} must end in {suffix}")
+    base = Path(request.base) if request.base else None
+    check_targets([request.out, request.plot, request.dropped], [request.market, base])
+
+
+def _fit(request: Request, market: cm.Market) -> calibration.Fit[Any]:
+    options: dict[str, Any] = {"seed": request.seed, "workers": request.workers}
+    if request.n_paths is not None:
+        options["n_paths"] = request.n_paths
+    if request.base == "mrc":
+        options["base"] = mrc = example_mrc(market)
+        tell(
+            "note",
+            f"the MRC base is illustrative: kappa = {mrc.kappa[0]:g} and a = {mrc.a[0]:g} are not fitted",
+        )
+    elif request.base not in (None, "constant"):
+        options["base"] = cm.load_model(str(request.base))
+    if market.index is None:
+        raise CorrModelsError(
+            f"{request.market} has no index vols to fit; name its index in market.toml, and give that name vols"
+        )
+    maturity = (
+        usual_maturity(market) if request.maturity is None else _maturity(request.maturity, market.date)
+    )
+    with warnings.catch_warnings(action="ignore", category=CorrModelsWarning):  # the fit's notes repeat them
+        return getattr(calibration, request.method.replace("-", "_"))(market, maturity, **options)
+
+
+def _maturity(text: str, today: datetime.date | None) -> Any:
+    """One time, or several between commas."""
+
+    def one(part: str) -> Any:
+        try:
+            return float(part)
+        except ValueError:
+            return times(part.strip(), today, "--maturity")
+
+    return [one(part) for part in text.split(",")] if "," in text else one(text)
+
+
+def _surface_tables(market: cm.Market) -> list[Table]:
+    errors, reasons = surface_errors(market), dropped_quotes(market)["reason"].value_counts()
+    rows = [
+        [row.Index, f"{row.used:,}", f"{row.dropped:,}", f"{100 * row.error:.2f}"]
+        for row in errors.itertuples()
+    ]
+    found = [
+        Table("Surfaces fitted to quotes", ["name", "used", "dropped", "error, in vol points"], rows),
+        Table(
+            "Dropped quotes (--dropped FILE.csv lists them)",
+            ["reason", "quotes"],
+            [[why, f"{n:,}"] for why, n in reasons.items()],
+        ),
+    ]
+    return [table for table in found if table.rows]
+
+
+def _fit_json(fit: calibration.Fit[Any], market: cm.Market) -> str:
+    def records(frame: pd.DataFrame) -> Any:
+        return json.loads(frame.reset_index().to_json(orient="records", double_precision=15))
+
+    document = {
+        "format_version": RESULTS_FORMAT,
+        "fit": records(fit.report.to_dataframe()),
+        "surfaces": records(surface_errors(market)),
+        "settings": {key: value for key, value in fit.report.attrs.items() if key != "format_version"},
+        "warnings": fit.notes,
+        "notes": market.notes,
+    }
+    return json.dumps(document, allow_nan=False)

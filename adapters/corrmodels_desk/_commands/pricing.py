@@ -1,0 +1,123 @@
+"""The commands that run a book."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import corrmodels as cm
+from corrmodels._errors import CorrModelsError
+from corrmodels.simulation.seeds import resolve_seed
+from corrmodels_desk._books.book import Book, read_book
+from corrmodels_desk._commands.messages import tell
+from corrmodels_desk._commands.outputs import check_targets
+from corrmodels_desk._commands.terminal import progress_bars, show, show_table
+from corrmodels_desk._commands.workers import workers_for
+from corrmodels_desk._example.book import example_book
+from corrmodels_desk._readers.market import read_market
+from corrmodels_desk._results.dataset import with_ladder
+from corrmodels_desk._results.figures import describe_market, describe_models, tables
+from corrmodels_desk._results.files import results_format, results_json, write_results
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that ``price`` and ``risk`` share."""
+
+    book: Path | None
+    market: Path | None
+    models: Sequence[Path]
+    n_paths: int | None
+    seed: int | None
+    workers: int | None
+    scheduler: str | None
+    as_json: bool
+    out: Path | None
+    report: Path | None
+
+
+def price(request: Request, tolerance: float | None) -> None:
+    _run(request, lambda book, options: book.price(**options, **_given(tolerance=tolerance)))
+
+
+def risk(request: Request, pairs: bool, parameters: bool, shifts: dict[str, str | None]) -> None:
+    extras = _given(pairs="all" if pairs else None, parameters="all" if parameters else None)
+    ladder = {name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()}
+
+    def job(book: Book, options: dict[str, Any]) -> xr.Dataset:
+        if not ladder and not book.ladder_settings:
+            return book.risk(**options, **extras)
+        scenarios = book.ladder(**options, **ladder)
+        return with_ladder(book.risk(**options, **extras), scenarios)
+
+    _run(request, job)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _shifts(text: str, option: str) -> list[float]:
+    try:
+        parts = [part.strip() for part in text.split(",")]
+        shifts = [float(part[:-1]) / 100 if part.endswith("%") else float(part) for part in parts]
+    except ValueError:
+        raise CorrModelsError(
+            f"{option} must be numbers such as -0.1,0,0.1 or -10%,0,10%, not {text!r}"
+        ) from None
+    if any(abs(shift) >= 1 and not part.endswith("%") for shift, part in zip(shifts, parts, strict=True)):
+        raise CorrModelsError(f"{option} {text} could be in percent; write a shift of 10% as 0.1 or as 10%")
+    return shifts
+
+
+def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) -> None:
+    _check_outputs(request)
+    with workers_for(request.workers, request.scheduler) as workers, progress_bars("working") as progress:
+        book = _book(request)
+        results = job(
+            book, {**workers, **_given(n_paths=request.n_paths, seed=request.seed), "progress": progress}
+        )
+        if request.out:
+            write_results(results, request.out)
+    if request.as_json:
+        print(results_json(results), end="")
+        return
+    show(f"{describe_market(book.market)}; seed {results.attrs['seed']}")
+    show("\n".join(describe_models(results)))
+    for table in tables(results):
+        show_table(table)
+    show("\n± is one standard error.")
+    for note in results.attrs["notes"].splitlines():
+        tell("note", note)
+
+
+def _check_outputs(request: Request) -> None:
+    if request.out:
+        results_format(request.out)
+    check_targets([request.out, request.report], [request.book, request.market, *request.models])
+
+
+def _book(request: Request) -> Book:
+    """With the request's market and models, and with one seed for all of its runs."""
+    stems = [path.stem for path in request.models]
+    models = {
+        path.stem if stems.count(path.stem) == 1 else str(path): cm.load_model(path)
+        for path in request.models
+    }
+    market = read_market(request.market) if request.market else None
+    if request.book is None:
+        book = example_book(market, models=models)
+    elif (
+        request.book.is_dir() or request.book.suffix.lower() == ".xlsx" or request.book.name == "market.toml"
+    ):
+        raise CorrModelsError(
+            f"{request.book} is not a book, which is a TOML file; give a market with --market"
+        )
+    else:
+        book = read_book(request.book, market, models=models)
+    return dataclasses.replace(
+        book, settings={**book.settings, "seed": resolve_seed(book.settings.get("seed"))}
+    )

@@ -1,0 +1,102 @@
+"""An example book that suits any market."""
+
+import dataclasses
+import datetime
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+import corrmodels as cm
+from corrmodels.market.times import DAYS_PER_YEAR
+from corrmodels_desk._books.book import BOOK_FORMAT, Book, Models, build_book
+from corrmodels_desk._example.market import example_market
+
+_CORRELATION, _KAPPA, _NOTIONAL = 0.5, 2.0, 1_000_000
+
+
+def example_book(market: cm.Market | None = None, *, models: Models | None = None) -> Book:
+    """Trades on the index and its largest members, under constant and MRC correlation or under ``models``.
+
+    The market is by default ``example_market()``. The book's ``text`` is TOML to start a book of your own from.
+    """
+    market = market or example_market()
+    ends = [
+        process.times[-1] for process in (models or {}).values() if isinstance(process, cm.BlendedCorrelation)
+    ]
+    maturity = usual_maturity(market, *ends)
+    book = build_book(_text(market, maturity), Path("the example book"), market, models)
+    if models:
+        return book
+    around = f"{_CORRELATION} for every pair" if market.correlation is None else "the market's matrix"
+    return dataclasses.replace(
+        book, notes=[f"the example's models are not fitted: their correlation starts at {around}"]
+    )
+
+
+def usual_maturity(market: cm.Market, *ends: float) -> float:
+    """A year, or the whole days that the market's data and all of ``ends`` cover."""
+    last = min(1.0, market.horizon, market.index.horizon if market.index else 1.0, *ends)
+    return math.floor(last * DAYS_PER_YEAR + 1e-6) / DAYS_PER_YEAR or last
+
+
+def example_mrc(market: cm.Market) -> cm.MRC:
+    """MRC around the market's matrix, with most of the volatility that the fast schemes allow."""
+    c = cm.equicorrelation(market.dim, _CORRELATION) if market.correlation is None else market.correlation
+    largest = min(cm.MRC.largest_a(_KAPPA, c, "fast"), 1.0)
+    return cm.MRC(c, _KAPPA, c, math.floor(95 * largest) / 100, names=market.names)
+
+
+def _text(market: cm.Market, maturity: float) -> str:
+    days = maturity * DAYS_PER_YEAR
+    when: datetime.date | float = maturity
+    if market.date and math.isclose(days, round(days)):
+        when = market.date + datetime.timedelta(round(days))
+    matrix = _CORRELATION if market.correlation is None else '"market"'
+    largest = [market.names[k] for k in np.argsort(-market.weights, kind="stable")[:3]]
+    names = [json.dumps(name, ensure_ascii=False) for name in largest]
+    assets, level = f"[{', '.join(names)}]", market.index_level
+
+    def trade(name: str, kind: str, notional: float = _NOTIONAL, **terms: object) -> str:
+        lines = {"type": f'"{kind}"', **terms, "maturity": when, "notional": f"{_rounded(notional):_}"}
+        return f'\n[trades."{name}"]\n' + "".join(f"{key} = {value}\n" for key, value in lines.items())
+
+    text = f"""\
+# An example book. Its models' parameters are illustrative, and are not fitted to the market.
+format_version = {BOOK_FORMAT}
+market = "market"
+
+[run]
+n_paths = 20_000
+seed = 1
+control_variates = true
+
+[models.constant]
+type = "ConstantCorrelation"
+matrix = {matrix}
+
+[models.MRC]
+type = "MRC"
+x0 = {matrix}
+kappa = {_KAPPA}
+c = {matrix}
+a = {example_mrc(market).a[0]}
+"""
+    text += trade("index call 100%", "IndexOption", _NOTIONAL / level, kind='"call"', strike=_rounded(level))
+    text += trade(
+        "index put 90%", "IndexOption", _NOTIONAL / level, kind='"put"', strike=_rounded(0.9 * level)
+    )
+    text += trade("worst-of put", "WorstOfOption", kind='"put"', strike=1.0, assets=assets)
+    text += trade("best-of call", "BestOfOption", kind='"call"', strike=1.0, assets=assets)
+    if market.dim > 1:
+        text += trade("outperformance", "OutperformanceOption", outperformer=names[0], benchmark=names[1])
+        text += trade(
+            "correlation swap", "CorrelationSwap", strike=0.4, realised='"instantaneous"', assets=assets
+        )
+    return text
+
+
+def _rounded(amount: float) -> float:
+    rounded = float(f"{amount:.4g}")
+    return int(rounded) if rounded.is_integer() else rounded

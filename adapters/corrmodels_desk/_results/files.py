@@ -1,0 +1,177 @@
+"""Results in JSON, CSV, Excel and netCDF files, each with its format version and the run's settings."""
+
+import csv
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from corrmodels._checks import one_of
+from corrmodels._errors import CorrModelsError, import_extra
+from corrmodels._files import atomic_path
+from corrmodels_desk._results.dataset import RESULTS_FORMAT, model_settings, results_table
+from corrmodels_desk._tables.text import FilePath, check_version
+
+_SUFFIXES = (".csv", ".xlsx", ".nc", ".json")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_LONG_SETTINGS = ("parameters", "notes", "warnings")
+_EXCEL_CELL, _EXCEL_ROWS = 32_000, 1_048_575
+_NUMBERS = ("price", "value", "stderr")
+
+
+def results_format(path: FilePath) -> str:
+    """The file's suffix, if it is one that can be written here."""
+    suffix = one_of(Path(path).suffix.lower(), f"the ending of {path}", _SUFFIXES)
+    if suffix == ".nc":
+        import_extra("netCDF4", "netcdf", "netCDF")
+    return suffix
+
+
+def write_results(results: xr.Dataset, path: FilePath) -> None:
+    """Write prices or risk, with the run's settings, as ``.csv``, ``.xlsx``, ``.nc`` or ``.json``.
+
+    The file appears whole or not at all, and no name in it becomes a spreadsheet formula.
+    """
+    suffix = results_format(path)
+    results = results.assign_attrs(format_version=RESULTS_FORMAT)
+    with atomic_path(path) as draft:
+        if suffix == ".nc":
+            results.to_netcdf(draft, engine="netcdf4")
+        elif suffix == ".json":
+            draft.write_text(results_json(results), encoding="utf-8")
+        elif suffix == ".csv":
+            _write_csv(results, draft)
+        else:
+            _write_excel(results, draft)
+
+
+def results_json(results: xr.Dataset) -> str:
+    def unpacked(settings: dict[str, Any]) -> dict[str, Any]:
+        lines = {key: settings[key].splitlines() for key in ("notes", "warnings") if key in settings}
+        parameters = {"parameters": _finite_json(settings["parameters"])} if "parameters" in settings else {}
+        return settings | lines | parameters
+
+    rows = results_table(results).to_dict("records")
+    document = {
+        "format_version": RESULTS_FORMAT,
+        "results": [{key: value for key, value in row.items() if not pd.isna(value)} for row in rows],
+        "settings": unpacked({key: value for key, value in results.attrs.items() if key != "format_version"}),
+        "models": {name: unpacked(settings) for name, settings in model_settings(results).items()},
+    }
+    return json.dumps(document, allow_nan=False, default=lambda value: np.asarray(value).tolist()) + "\n"
+
+
+def _finite_json(text: str) -> Any:
+    return json.loads(text, parse_constant=str)
+
+
+def _write_csv(results: xr.Dataset, path: Path) -> None:
+    """The short settings follow ``stderr`` on every row, so that any CSV reader takes the file as it is."""
+    table = results_table(results)
+    if models := model_settings(results):
+        table = table.join(pd.DataFrame.from_dict(models, orient="index"), on="model")
+    table = table.assign(**{key: value for key, value in results.attrs.items() if np.ndim(value) == 0})
+    write_table(table.drop(columns=list(_LONG_SETTINGS), errors="ignore"), path)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As CSV, with an apostrophe before any text that a spreadsheet would take for a formula."""
+    guarded = table.map(
+        lambda x: f"'{x}" if isinstance(x, str) and x.lstrip(" ").startswith(_FORMULA_STARTS) else x
+    )
+    with atomic_path(path) as draft:
+        guarded.assign(format_version=RESULTS_FORMAT).to_csv(
+            draft, index=False, quoting=csv.QUOTE_NONNUMERIC, encoding="utf-8-sig"
+        )
+
+
+def _write_excel(results: xr.Dataset, path: Path) -> None:
+    import openpyxl
+    from openpyxl.styles import Font
+
+    table = results_table(results)
+    if len(table) > _EXCEL_ROWS:
+        raise CorrModelsError(f"{len(table):,} rows are more than Excel holds; write .nc or .csv")
+    owners = {"": results.attrs} | model_settings(results)
+    settings = [
+        [model, key, *_pieces(value)] for model, entries in owners.items() for key, value in entries.items()
+    ]
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    sheets = {
+        "results": [list(table), *table.itertuples(index=False)],
+        "settings": [["model", "setting", "value"], *settings],
+    }
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for number, row in enumerate(rows, start=1):
+            for column, value in enumerate(row, start=1):
+                if isinstance(value, str):
+                    sheet.cell(
+                        number, column, re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", value)
+                    ).data_type = "s"
+                elif not pd.isna(value):
+                    sheet.cell(number, column, value)
+        for cell in sheet[1]:
+            cell.font = Font(bold=True)
+            sheet.column_dimensions[cell.column_letter].width = 24
+    book.save(path)
+
+
+def _pieces(value: Any) -> list[Any]:
+    """A setting in as many cells as it needs. A seed too long for Excel's 15 digits stays text."""
+    if isinstance(value, int | float | np.number) and abs(value) < 1e15:
+        return [value]
+    text = str(value)
+    return [text[k : k + _EXCEL_CELL] for k in range(0, len(text), _EXCEL_CELL)]
+
+
+def read_results(path: FilePath) -> pd.DataFrame:
+    """The figures in a file that ``write_results`` wrote, a row for each, with the run's settings in ``attrs``."""
+    readers = {".csv": _read_csv, ".xlsx": _read_excel, ".nc": _read_netcdf, ".json": _read_json}
+    reader = readers[results_format(path)]
+    try:
+        table, settings = reader(Path(path))
+        version = settings["format_version"]
+    except Exception as error:  # each format's library has its own errors for a file that is not ours
+        raise CorrModelsError(f"{path} cannot be read as results of corrmodels: {error}") from error
+    check_version(version, RESULTS_FORMAT, str(path))
+    table.attrs = settings
+    return table
+
+
+def _read_json(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    document = json.loads(path.read_bytes())
+    return pd.DataFrame(document["results"]), {
+        "format_version": document["format_version"],
+        **document["settings"],
+    }
+
+
+def _read_netcdf(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    results = xr.load_dataset(path, engine="netcdf4")
+    return results_table(results), dict(results.attrs)
+
+
+def _read_csv(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
+    table = table.map(lambda text: text.removeprefix("'"), na_action="ignore")
+    end = list(table).index("stderr") + 1
+    shared = {key: table[key][0] for key in table.columns[end:] if table[key].nunique() == 1}
+    settings = {key: int(text) if text.isdigit() else text for key, text in shared.items()}
+    return table.iloc[:, :end].astype({key: float for key in _NUMBERS if key in table}), settings
+
+
+def _read_excel(path: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    sheets = pd.read_excel(path, sheet_name=None, dtype=object, keep_default_na=False, na_values=[""])
+    table, settings = sheets["results"], {}
+    for model, key, *cells in sheets["settings"].itertuples(index=False):
+        pieces = [piece for piece in cells if not pd.isna(piece)]
+        if pd.isna(model):
+            settings[key] = pieces[0] if len(pieces) == 1 else "".join(pieces)
+    return table.astype({key: float for key in _NUMBERS if key in table}).infer_objects(), settings
