@@ -58,8 +58,8 @@ def _text(market: cm.Market, maturity: float) -> str:
     names = [json.dumps(name, ensure_ascii=False) for name in largest]
     assets, level = f"[{', '.join(names)}]", market.index_level
 
-    def trade(name: str, kind: str, notional: float = _NOTIONAL, **terms: object) -> str:
-        lines = {"type": f'"{kind}"', **terms, "maturity": when, "notional": f"{_rounded(notional):_}"}
+    def trade(name: str, payoff: str, notional: float = _NOTIONAL, **terms: object) -> str:
+        lines = {"type": f'"{payoff}"', **terms, "maturity": when, "notional": f"{_rounded(notional):_}"}
         return f'\n[trades."{name}"]\n' + "".join(f"{key} = {value}\n" for key, value in lines.items())
 
     text = f"""\
