@@ -31,8 +31,8 @@ Models = Mapping[str, cm.CorrelationProcess]
 class Book:
     """Trades by name, and by name the models to price them under, all on one market.
 
-    ``settings`` are keywords of ``corrmodels.price``. ``risk`` and ``ladder`` take those that they share with it,
-    and then their own. Every model gets the same seed. ``text`` is the TOML that the book was read from.
+    ``settings`` are keywords of ``corrmodels.price``. ``risk`` and ``ladder`` take those that they share
+    with it, and then their own. Every model gets the same seed. ``text`` is the TOML that it was read from.
     """
 
     models: Mapping[str, cm.PathGenerator]
@@ -59,7 +59,7 @@ class Book:
         return next(iter(self.models.values())).market
 
     def price(self, *, progress: Progress | None = None, **options: Any) -> xr.Dataset:
-        """``price`` and ``stderr`` by ``model`` and ``payoff``. ``options`` take the place of the book's settings.
+        """``price`` and ``stderr`` by ``model`` and ``payoff``. ``options`` override the book's settings.
 
         ``progress`` is called with a model's name, its paths done and its paths in all.
         """

@@ -131,7 +131,7 @@ class Builder:
                 return cm.equicorrelation(self.market.dim, value)
             if value.strip().lower() != "market":
                 raise CorrModelsError(
-                    f'{value!r} is not a matrix; give a number, "market", a list of rows, or {{ file = "..." }}'
+                    f'{value!r} is not a matrix; give a number, "market", rows, or {{ file = "..." }}'
                 )
             if self.market.correlation is None:
                 raise CorrModelsError(

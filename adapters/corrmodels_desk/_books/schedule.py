@@ -100,7 +100,7 @@ def _schedule(
     days = [*(day for day in days[:-1] if day < days[-1]), days[-1]]
     if flag(terms.get("include_start", False), f"{what}.include_start"):
         return days
-    # A daily schedule that starts on a holiday observes the first business day, which QuantLib makes its start.
+    # QuantLib moves a start on a holiday to the next business day, which a daily schedule must observe.
     return days if every == "1D" and days[0] > start else days[1:]
 
 

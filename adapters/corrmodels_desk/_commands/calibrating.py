@@ -90,7 +90,7 @@ def _fit(request: Request, market: cm.Market) -> calibration.Fit[Any]:
         options["base"] = cm.load_model(str(request.base))
     if market.index is None:
         raise CorrModelsError(
-            f"{request.market} has no index vols to fit; name its index in market.toml, and give that name vols"
+            f"{request.market} has no index vols to fit; name an index in market.toml, and give it vols"
         )
     maturity = (
         usual_maturity(market) if request.maturity is None else _maturity(request.maturity, market.date)

@@ -19,7 +19,7 @@ _CORRELATION, _KAPPA, _NOTIONAL = 0.5, 2.0, 1_000_000
 def example_book(market: cm.Market | None = None, *, models: Models | None = None) -> Book:
     """Trades on the index and its largest members, under constant and MRC correlation or under ``models``.
 
-    The market is by default ``example_market()``. The book's ``text`` is TOML to start a book of your own from.
+    The market is by default ``example_market()``. The book's ``text`` is TOML to start your own from.
     """
     market = market or example_market()
     ends = [
@@ -68,7 +68,7 @@ format_version = {BOOK_FORMAT}
 market = "market"
 
 [run]
-n_paths = 20_000
+n_paths = {max(4_000, 100 * market.dim):_}
 seed = 1
 control_variates = true
 

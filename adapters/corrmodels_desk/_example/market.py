@@ -49,7 +49,7 @@ index = "{_INDEX}"
 
 @functools.cache
 def example_market() -> Market:
-    """An illustrative market: the DAX's 30 weights of 2010, with generated skews, correlations and index smile."""
+    """An illustrative market: the DAX's 30 weights of 2010, with generated vols and correlations."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in market_files().items():
             (Path(folder) / name).write_text(text, encoding="utf-8")

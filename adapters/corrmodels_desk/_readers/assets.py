@@ -60,7 +60,8 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
         ):
             raise sheet.error(
                 cell,
-                f"would not be read; remove it, or {sheet.settings.remedy('columns.dividend_yield', cell.text)}"
+                "would not be read; remove it, or "
+                f"{sheet.settings.remedy('columns.dividend_yield', cell.text)}"
                 " (or whichever of our columns it is)",
             )
         files.notes.append(f"{sheet.where(cell)}: the column {cell.text!r} was not read")
@@ -110,7 +111,7 @@ def _weights(table: Table, is_index: np.ndarray, files: MarketFiles) -> Array:
     for k in np.flatnonzero(~is_index & ~(weights >= 0)):
         raise sheet.error(
             table["weight"][k],
-            f"is not a weight of 0 or more; if this row is the index, give its name as index in {files.source}",
+            f"is not a weight of 0 or more; if this row is the index, name it as index in {files.source}",
         )
     for k in np.flatnonzero(is_index & ~np.isin(np.nan_to_num(weights), (0, 1, 100))):
         raise sheet.error(table["weight"][k], "is a weight for the index itself; leave it empty")

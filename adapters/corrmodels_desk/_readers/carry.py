@@ -90,7 +90,7 @@ def read_dividends(
 
 
 def with_forwards(asset: Asset, forwards: Mapping[float, float], carry: float) -> Asset:
-    """``asset`` with a growth curve that gives ``forwards`` after its dividends, and ``carry`` beyond them."""
+    """``asset`` with the growth that gives ``forwards`` after its dividends, and ``carry`` beyond them."""
     times, factors = list[float](), list[float]()
 
     def growth(last: float) -> Curve:
@@ -116,7 +116,7 @@ def with_forwards(asset: Asset, forwards: Mapping[float, float], carry: float) -
 
 
 def forward_pillars(asset: Asset) -> dict[float, float]:
-    """Forwards between which the asset's own are log-linear: at its curve's times, and around each dividend."""
+    """Forwards between which the asset's own are log-linear: at its curve's times and around dividends."""
     paid = [dividend.time for dividend in asset.dividends]
     times = {*asset.growth.times.tolist(), *paid, *(t - _INSTANT for t in paid)}
     return {t: float(asset.forward(t)) for t in sorted(times)}

@@ -138,7 +138,8 @@ def _levels(asset: Asset, rows: pd.DataFrame, quotes: Quotes) -> Array:
         ):
             raise sheet.error(
                 cell,
-                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}; check it, or {remedy}",
+                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}; "
+                f"check it, or {remedy}",
             )
     return strikes
 

@@ -127,7 +127,8 @@ class MarketFiles:
             nearest += [title for title in tables if len(title) > 6 and plain(stems[entry]).startswith(title)]
             if nearest and tables[nearest[0]] not in entries:
                 raise CorrModelsError(
-                    f"{self.path} has {entry}, which would not be read; name it {tables[nearest[0]]}, or remove it"
+                    f"{self.path} has {entry}, which would not be read; "
+                    f"name it {tables[nearest[0]]}, or remove it"
                 )
             self.notes.append(f"{entry} is not one of a market's tables, and was not read")
         return entries

@@ -42,8 +42,8 @@ _STRIKE = (
 _AXES = {"name": NAME, "expiry": EXPIRY, "strike": _STRIKE}
 _TRADES = {
     "type": "type > optiontype opttype callput putcall cp pc cpflag right kind",
-    "price": "price > optionprice premium > mid midprice mark > settle settlement settleprice settlementprice "
-    "> close closeprice last lastprice ltp",
+    "price": "price > optionprice premium > mid midprice mark > settle settlement settleprice "
+    "settlementprice > close closeprice last lastprice ltp",
     "volume": "volume > tradedvolume totalvolume contracts",
 }
 _KINDS = dict.fromkeys(["call", "calls", "c", "ce"], "call") | dict.fromkeys(

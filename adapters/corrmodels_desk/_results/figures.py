@@ -41,7 +41,8 @@ def describe_market(market: Market) -> str:
 
 def describe_models(results: xr.Dataset) -> list[str]:
     return [
-        f"{name}: {own['process']}, {own['n_paths']:,} paths of {own['n_steps']:,} step{'s' * (own['n_steps'] != 1)}"
+        f"{name}: {own['process']}, {own['n_paths']:,} paths "
+        f"of {own['n_steps']:,} step{'s' * (own['n_steps'] != 1)}"
         for name, own in model_settings(results).items()
     ]
 

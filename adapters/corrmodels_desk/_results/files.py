@@ -132,7 +132,7 @@ def _pieces(value: Any) -> list[Any]:
 
 
 def read_results(path: FilePath) -> pd.DataFrame:
-    """The figures in a file that ``write_results`` wrote, a row for each, with the run's settings in ``attrs``."""
+    """The figures in a file that ``write_results`` wrote, a row for each, with the settings in ``attrs``."""
     readers = {".csv": _read_csv, ".xlsx": _read_excel, ".nc": _read_netcdf, ".json": _read_json}
     reader = readers[results_format(path)]
     try:

@@ -123,7 +123,7 @@ def dates(sheet: Sheet, cells: Sequence[Cell]) -> list[datetime.date]:
 
 @functools.lru_cache(maxsize=1024)
 def tenor(text: str, today: datetime.date | None) -> Expiry:
-    """The date that long after ``today``, unadjusted; years if there is no date or no whole number of days."""
+    """The date that long after ``today``, unadjusted; years without a date or a whole number of days."""
     length = dict.fromkeys("dwmy", 0.0)
     for count, unit in re.findall(_TENOR_PART, text.lower()):
         length[unit[0]] += float(count.replace(",", "."))
