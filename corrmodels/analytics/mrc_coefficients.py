@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 from typing import Literal
 
 import numpy as np
 from scipy.special import exprel
 
 from corrmodels._checks import Array, one_of
+from corrmodels._errors import CorrModelsError
 
 Condition = Literal["weak", "fast", "strong"]
 
@@ -22,12 +24,26 @@ def decay_integral(rate: Array, t: float) -> Array:
 
 
 def pair_sums(values: Array) -> Array:
-    return values[:, None] + values
+    return values[..., :, None] + values[..., None, :]
+
+
+def is_semidefinite(matrices: Array, rounding: float) -> bool:
+    """Whether no eigenvalue of any of the matrices is below ``-rounding``."""
+    try:
+        np.linalg.cholesky(matrices + max(rounding, 1e-100) * np.eye(matrices.shape[-1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _rounded_down(limit: float) -> str:
+    """Six digits that can be typed back in without passing the limit."""
+    return f"{float(Context(prec=6, rounding=ROUND_DOWN).create_decimal(limit * (1 + 1e-13))):.6g}"
 
 
 @dataclass(frozen=True, eq=False)
 class MRCCoefficients:
-    """``kappa`` and ``a`` by asset, and the target matrix ``c``."""
+    """``kappa`` and ``a`` by asset, and the target matrix ``c``. In a simulation, each may be by path too."""
 
     kappa: Array
     c: Array
@@ -35,9 +51,14 @@ class MRCCoefficients:
 
     @property
     def dim(self) -> int:
-        return len(self.c)
+        return self.c.shape[-1]
 
-    def _pull(self) -> Array:
+    def on_path(self, path: int) -> "MRCCoefficients":
+        kappa, a = (values[path] if values.ndim == 2 else values for values in (self.kappa, self.a))
+        return MRCCoefficients(kappa, self.c[path] if self.c.ndim == 3 else self.c, a)
+
+    def pull(self) -> Array:
+        """``kappa c + c kappa``."""
         return pair_sums(self.kappa) * self.c
 
     def _weight(self, condition: Condition) -> int:
@@ -50,14 +71,33 @@ class MRCCoefficients:
     def satisfies(self, condition: Condition) -> bool:
         if self._always(condition):
             return True
-        margin = np.linalg.eigvalsh(self._pull() - self._weight(condition) * np.diag(self.a**2))[0]
-        return bool(margin >= -_ROUNDING * self.dim * self.kappa.max())
+        margin = self.pull() - self._weight(condition) * self.a[..., None] ** 2 * np.eye(self.dim)
+        return is_semidefinite(margin, _ROUNDING * self.dim * self.kappa.max())
+
+    def check_existence(self, when: str = "") -> None:
+        if self.satisfies("weak"):
+            return
+        n_paths = np.broadcast_shapes(self.pull().shape[:-2], self.a.shape[:-1], (1,))[0]
+        failing = next(each for each in map(self.on_path, range(n_paths)) if not each.satisfies("weak"))
+        a, scale = failing.a, failing.largest_scale("weak")
+        if math.isnan(scale):
+            remedy = "no a satisfies it, not even 0; make the kappas more nearly equal"
+        elif np.ptp(a):
+            remedy = (
+                f"a may be at most {_rounded_down(scale)} times its value, "
+                f"which makes its largest {_rounded_down(scale * a.max())}"
+            )
+        else:
+            remedy = f"a is {a[0]:.9g}, and may be at most {_rounded_down(scale * a[0])}"
+        raise CorrModelsError(
+            f"MRC exists only if kappa c + c kappa - (d - 2) a^2 is positive semidefinite: {when}{remedy}"
+        )
 
     def largest_scale(self, condition: Condition) -> float:
         """The largest factor on ``a`` that meets the condition; NaN if even 0 does not."""
         if self._always(condition):
             return math.inf
-        eigenvalues, vectors = np.linalg.eigh(self._pull())
+        eigenvalues, vectors = np.linalg.eigh(self.pull())
         noise = _ROUNDING * self.dim * self.kappa.max()
         if eigenvalues[0] < -noise:
             return math.nan

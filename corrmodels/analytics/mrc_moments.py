@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -13,8 +14,10 @@ import scipy.sparse.linalg
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
+from corrmodels.analytics.mrc_schedule import Schedule
 
 Monomial = tuple[tuple[int, int], ...]
+Polynomial = dict[Monomial, float]
 
 _MOST_MONOMIALS = 50_000
 _MOST_DENSE = 500
@@ -25,8 +28,8 @@ def monomial(pairs: Iterable[tuple[int, int]]) -> Monomial:
     return tuple(sorted((min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]))
 
 
-def _apply_generator(factors: Monomial, coefficients: MRCCoefficients) -> dict[Monomial, float]:
-    image: dict[Monomial, float] = defaultdict(float)
+def _apply_generator(factors: Monomial, coefficients: MRCCoefficients) -> Polynomial:
+    image: Polynomial = defaultdict(float)
     for place, (i, j) in enumerate(factors):
         speed = coefficients.kappa[i] + coefficients.kappa[j]
         image[factors] -= speed
@@ -40,10 +43,10 @@ def _apply_generator(factors: Monomial, coefficients: MRCCoefficients) -> dict[M
     return image
 
 
-def _generator_matrix(factors: Monomial, coefficients: MRCCoefficients) -> tuple[list[Monomial], Array]:
-    """The monomials that ``factors`` leads to, by rising degree, and the generator on them, which is sparse."""
-    images: dict[Monomial, dict[Monomial, float]] = {}
-    waiting = [factors]
+def _generator_matrix(terms: Iterable[Monomial], coefficients: MRCCoefficients) -> tuple[list[Monomial], Any]:
+    """The monomials that ``terms`` lead to, by rising degree, and the generator on them, which is sparse."""
+    images: dict[Monomial, Polynomial] = {}
+    waiting = list(terms)
     while waiting:
         current = waiting.pop()
         if current not in images:
@@ -62,16 +65,29 @@ def _generator_matrix(factors: Monomial, coefficients: MRCCoefficients) -> tuple
     return basis, matrix.tocsr()
 
 
-def moment(factors: Monomial, coefficients: MRCCoefficients, x: Array, t: float) -> float:
-    """The mean of a monomial at ``t``, which may be infinite, from the matrix ``x``."""
-    basis, generator = _generator_matrix(factors, coefficients)
-    values = np.array([math.prod(x[pair] for pair in each) for each in basis], dtype=float)
+def _conditional_mean(polynomial: Polynomial, coefficients: MRCCoefficients, t: float) -> Polynomial:
+    """The polynomial's mean ``t`` later, which may be infinite, as a polynomial in the present matrix."""
+    basis, generator = _generator_matrix(polynomial, coefficients)
+    weights = np.array([polynomial.get(each, 0.0) for each in basis])
     if t == math.inf:
-        for k, rate in enumerate(-generator.diagonal()):
+        for k, rate in reversed(list(enumerate(-generator.diagonal()))):
             if rate > 0:  # otherwise the monomial is a martingale
-                values[k] = 0.0
-                values[k] = (generator[[k]] @ values)[0] / rate
-        return float(values[-1])
-    if len(basis) <= _MOST_DENSE:
-        return float(scipy.linalg.expm(t * generator.toarray())[-1] @ values)
-    return float(scipy.sparse.linalg.expm_multiply(t * generator, values)[-1])
+                row = slice(generator.indptr[k], generator.indptr[k + 1])
+                weights[generator.indices[row]] += weights[k] * generator.data[row] / rate
+                weights[k] = 0.0
+    elif len(basis) <= _MOST_DENSE:
+        weights = weights @ scipy.linalg.expm(t * generator.toarray())
+    else:
+        weights = scipy.sparse.linalg.expm_multiply(t * generator.T, weights)
+    return dict(zip(basis, weights, strict=True))
+
+
+def moment(factors: Mapping[float, Monomial], schedule: Schedule, x0: Array) -> float:
+    """The mean of a product of monomials, each at its own time, by conditioning from the last time back."""
+    polynomial: Polynomial = {(): 1.0}
+    times = sorted(factors, reverse=True)
+    for later, earlier in itertools.pairwise([*times, 0.0]):
+        polynomial = {monomial(each + factors[later]): weight for each, weight in polynomial.items()}
+        for coefficients, length in reversed(list(schedule.spans(earlier, later))):
+            polynomial = _conditional_mean(polynomial, coefficients, length)
+    return float(sum(weight * math.prod(x0[pair] for pair in each) for each, weight in polynomial.items()))

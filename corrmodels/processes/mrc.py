@@ -1,17 +1,19 @@
 """Mean-reverting correlation."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from corrmodels._checks import Array, number
 from corrmodels._errors import CorrModelsError
-from corrmodels._labels import Names, pair_positions
-from corrmodels.analytics import mrc_moments
-from corrmodels.analytics.mrc_coefficients import Condition, MRCCoefficients, decay_integral, pair_sums
+from corrmodels._labels import Names, pair_positions, position
+from corrmodels.analytics import mrc_averages, mrc_moments
+from corrmodels.analytics.mrc_coefficients import Condition
+from corrmodels.analytics.mrc_schedule import Schedule
 from corrmodels.processes._inputs import Inputs
+from corrmodels.processes._mrc_inputs import first_value, read_coefficient, schedule_of, select_assets
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.schemes.moment_matched import MomentMatched
 from corrmodels.schemes.scheme import Scheme
@@ -25,45 +27,54 @@ class MRC(CorrelationProcess):
     projects on asset ``n``. ``kappa`` and ``a`` are a number, or one for each asset. Entry ``(i, j)`` reverts to
     ``c[i, j]`` at speed ``kappa_i + kappa_j``, with variance rate ``(a_i^2 + a_j^2) (1 - X_ij^2)``.
     ``names`` labels plain arrays.
+
+    Each of ``kappa``, ``c`` and ``a`` may also be a ``TermStructure``, which keeps the closed forms, or a function:
+    ``f(t)``, or ``f(t, x)`` of the matrices by path, which gives one value for all paths or one for each.
     """
 
     family = "MRC"
     dim: int
 
     def __init__(self, x0: Any, kappa: Any, c: Any, a: Any, *, names: Sequence[str] | None = None) -> None:
-        inputs = self._inputs = Inputs(names, x0=x0, c=c, kappa=kappa, a=a)
-        self.x0, self.c = inputs.matrix(x0, "x0"), inputs.matrix(c, "c")
-        self.kappa, self.a = inputs.vector(kappa, "kappa", low=0), inputs.vector(a, "a", low=0)
-        self.dim, self.names = len(self.x0), inputs.names
-        self._coefficients = MRCCoefficients(self.kappa, self.c, self.a)
-        if not self.satisfies("weak"):
-            raise CorrModelsError(self._why_not())
+        given = {"c": c, "kappa": kappa, "a": a}
+        inputs = Inputs(names, x0=x0, **{name: first_value(value, name) for name, value in given.items()})
+        self.x0 = inputs.matrix(x0, "x0")
+        self.dim, self.names, self._inputs = len(self.x0), inputs.names, inputs
+        read = {name: read_coefficient(inputs, value, name) for name, value in given.items()}
+        self.kappa, self.c, self.a = read["kappa"], read["c"], read["a"]
+        self._schedule = schedule_of(read, self.x0, self.names)
+        varies = self._schedule.jumps or not self._schedule.is_piecewise
+        for piece, start in zip(self._schedule.pieces, [0.0, *self._schedule.jumps], strict=False):
+            piece.check_existence(f"from time {start:g}, " if varies else "")
 
-    def _why_not(self) -> str:
-        scale = self._coefficients.largest_scale("weak")
-        if math.isnan(scale):
-            remedy = "no a satisfies it, not even 0; make the kappas more nearly equal"
-        elif np.ptp(self.a):
-            remedy = f"a may be at most {scale:.6g} times its value, which makes its largest {scale * self.a.max():.6g}"
-        else:
-            remedy = f"a is {self.a[0]:.6g}, and may be at most {scale * self.a[0]:.6g}"
-        return f"MRC exists only if kappa c + c kappa - (d - 2) a^2 is positive semidefinite: {remedy}"
+    def _piecewise(self, purpose: str) -> Schedule:
+        if not self._schedule.is_piecewise:
+            raise CorrModelsError(
+                f"{purpose} needs kappa, c and a to be constants or TermStructures, not functions; "
+                "give a TermStructure, or simulate"
+            )
+        return self._schedule
 
     def satisfies(self, condition: Condition) -> bool:
-        """Whether ``kappa c + c kappa - n a^2`` is positive semidefinite.
+        """Whether ``kappa c + c kappa - n a^2`` is positive semidefinite at all times.
 
         ``"weak"`` (n = d - 2, or two assets): the process exists. ``"fast"`` (n = d - 1): the fast schemes apply.
         ``"strong"`` (n = d): from a nonsingular start it never becomes singular.
         """
-        return self._coefficients.satisfies(condition)
+        return all(piece.satisfies(condition) for piece in self._piecewise("satisfies").pieces)
 
     @staticmethod
     def largest_a(kappa: Any, c: Any, condition: Condition = "weak") -> float:
-        """The largest ``a``, common to all assets, that satisfies the condition."""
-        inputs = Inputs(None, c=c, kappa=kappa)
-        target = inputs.matrix(c, "c")
-        unit = MRCCoefficients(inputs.vector(kappa, "kappa", low=0), target, np.ones(len(target)))
-        largest = unit.largest_scale(condition)
+        """The largest ``a``, common to all assets and times, that satisfies the condition."""
+        if callable(kappa) or callable(c):
+            raise CorrModelsError(
+                "largest_a needs kappa and c to be constants or TermStructures, not functions"
+            )
+        inputs = Inputs(None, c=first_value(c, "c"), kappa=first_value(kappa, "kappa"))
+        given = {"c": c, "kappa": kappa, "a": 1.0}
+        read = {name: read_coefficient(inputs, value, name) for name, value in given.items()}
+        pieces = schedule_of(read, np.eye(len(read["a"])), inputs.names).pieces
+        largest = float(np.min([piece.largest_scale(condition) for piece in pieces]))
         if math.isnan(largest):
             raise CorrModelsError(
                 "kappa c + c kappa is not positive semidefinite; make the kappas more nearly equal"
@@ -72,28 +83,72 @@ class MRC(CorrelationProcess):
 
     def moment(self, pairs: Iterable[tuple[Any, Any]], t: float) -> float:
         """The exact mean at ``t`` of the product of these entries; ``t=inf`` for the ergodic law."""
-        factors = mrc_moments.monomial(pair_positions(pair, self.names, self.dim, "pairs") for pair in pairs)
-        time = math.inf if t == math.inf else number(t, "t", low=0)
-        return mrc_moments.moment(factors, self._coefficients, self.x0, time)
+        return self.joint_moment({math.inf if t == math.inf else number(t, "t", low=0): pairs})
+
+    def joint_moment(self, pairs_by_time: Mapping[float, Iterable[tuple[Any, Any]]]) -> float:
+        """The exact mean of a product of entries at several times: ``{0.5: [(0, 1)], 1.0: [(0, 1), (1, 2)]}``."""
+        if not isinstance(pairs_by_time, Mapping):
+            raise CorrModelsError("pairs_by_time must map times to lists of pairs, such as {0.5: [(0, 1)]}")
+        factors = {}
+        for t, pairs in pairs_by_time.items():
+            time = math.inf if t == math.inf else number(t, "a time in pairs_by_time", low=0)
+            factors[time] = mrc_moments.monomial(
+                pair_positions(pair, self.names, self.dim, "pairs") for pair in pairs
+            )
+        return mrc_moments.moment(factors, self._piecewise("an exact moment"), self.x0)
+
+    def _averaging(self, t: float, start: float) -> tuple[Schedule, Array, float, float]:
+        start, end = number(start, "start", low=0), number(t, "t")
+        number(end - start, "t - start", positive=True)
+        return self._piecewise("an exact time average"), self.x0, start, end
 
     def mean_time_average(self, t: float, start: float = 0.0) -> Array:
         """The exact mean of the matrix averaged from ``start`` to ``t``."""
-        start = number(start, "start", low=0)
-        length = number(number(t, "t") - start, "t - start", positive=True)
-        gap = self._coefficients.mean(self.x0, start) - self.c
-        return self.c + gap * decay_integral(pair_sums(self.kappa), length) / length
+        return mrc_averages.mean_average(*self._averaging(t, start))
+
+    def variance_time_average(self, t: float, start: float = 0.0, *, weights: Any = None) -> Any:
+        """The exact variance of each entry's average from ``start`` to ``t``.
+
+        With a matrix of ``weights``, the one variance of the average of ``sum(weights * X)``.
+        """
+        if weights is None:
+            return mrc_averages.variance_average(*self._averaging(t, start))
+        matrix = self._in_own_order(weights, "weights")
+        return mrc_averages.variance_weighted_average(*self._averaging(t, start), matrix)
+
+    def _in_own_order(self, matrix: Any, what: str) -> Array:
+        inputs = Inputs(self.names)
+        inputs.dim = self.dim
+        return inputs.matrix(matrix, what, correlation=False)
+
+    def submatrix(self, assets: Iterable[Any]) -> "MRC":
+        """The process of these assets alone, given by name or position, which is MRC again."""
+        chosen = [] if isinstance(assets, str) or not isinstance(assets, Iterable) else list(assets)
+        order = [position(asset, self.names, self.dim, "assets") for asset in chosen]
+        if not order or len(set(order)) < len(order):
+            raise CorrModelsError(f"assets must be a list of one or more different assets, not {assets!r}")
+        return self._selected(order)
+
+    def _selected(self, order: list[int]) -> "MRC":
+        coefficients = {
+            name: select_assets(getattr(self, name), name, order, self.names, self.dim)
+            for name in ("kappa", "c", "a")
+        }
+        names = self.names and tuple(self.names[k] for k in order)
+        return self.replace(x0=self.x0[np.ix_(order, order)], names=names, **coefficients)
 
     def default_scheme(self) -> Scheme:
         return MomentMatched()
 
     def resolution(self) -> Resolution:
         # The assets should see correlation move within its own memory, down to a thousandth of a year.
-        memory = 0.25 / self.kappa.max() if self.kappa.any() else math.inf
-        return Resolution(min(1 / 52, max(memory, 1e-3)), 16)
+        fastest = max(piece.kappa.max() for piece in self._schedule.pieces)
+        memory = 0.25 / fastest if fastest else math.inf
+        own = Resolution(min(1 / 52, max(memory, 1e-3)), 16)
+        return own if self._schedule.is_piecewise else own.finest(Resolution())
+
+    def breakpoints(self) -> Sequence[float]:
+        return self._schedule.jumps
 
     def _aligned(self, names: Names) -> "MRC":
-        order = self._inputs.order(names, "the MRC process")
-        square = np.ix_(order, order)
-        return self.replace(
-            x0=self.x0[square], kappa=self.kappa[order], c=self.c[square], a=self.a[order], names=names
-        )
+        return self._selected(self._inputs.order(names, "the MRC process"))

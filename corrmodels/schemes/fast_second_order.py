@@ -1,7 +1,5 @@
 """The paper's fast second-order scheme."""
 
-from typing import Any
-
 import numpy as np
 
 from corrmodels._checks import Array
@@ -28,9 +26,10 @@ class FastSecondOrder(SphereScheme):
 
     weak_order = 2.0
 
-    def accurate_step(self, process: Any, dt: float) -> float:
-        rate = max(2 * process.kappa.max(), process.dim * process.a.max() ** 2)
-        return dt if rate * dt <= _COARSEST else _COARSEST / rate
+    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+        return (
+            dt * max(2 * coefficients.kappa.max(), coefficients.dim * coefficients.a.max() ** 2) <= _COARSEST
+        )
 
     def _design(self, coefficients: MRCCoefficients, dt: float) -> SphereStep:
         half = remaining_drift(coefficients, dt / 2)

@@ -1,7 +1,6 @@
 """The default MRC scheme."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, hyp1f1
@@ -27,14 +26,9 @@ class MomentMatched(SphereScheme):
 
     weak_order = 1.0
 
-    def accurate_step(self, process: Any, dt: float) -> float:
-        coefficients = process._coefficients
-        for _ in range(40):
-            match = _best_match(coefficients, dt)
-            if max(match.error(coefficients.c), match.error(process.x0)) <= _DEVIATION_ERROR:
-                break
-            dt /= 2
-        return dt
+    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+        match = _best_match(coefficients, dt)
+        return max(match.error(coefficients.c), match.error(x0)) <= _DEVIATION_ERROR
 
     def _design(self, coefficients: MRCCoefficients, dt: float) -> SphereStep:
         return _best_match(coefficients, dt).sphere_step()

@@ -1,0 +1,3 @@
+from corrmodels.market.term_structure import TermStructure
+
+__all__ = ["TermStructure"]
