@@ -9,7 +9,9 @@ from corrmodels.market.curve import Curve
 from corrmodels.market.local_vol import LocalVol
 from corrmodels.market.market import Market
 from corrmodels.payoffs import *
+from corrmodels.pricing.ladder import ladder
 from corrmodels.pricing.price import price
+from corrmodels.pricing.risk import risk
 from corrmodels.pricing.smile import index_smile
 from corrmodels.processes import *
 from corrmodels.schemes import Scheme, Step

@@ -1,6 +1,7 @@
 """The library's error and warning."""
 
 import importlib
+import inspect
 import warnings
 from types import ModuleType
 
@@ -14,7 +15,11 @@ class CorrModelsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, CorrModelsWarning, stacklevel=3)
+    """Warn at the user's own line, so that Python's default filter shows it once for each such line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("corrmodels"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CorrModelsWarning, stacklevel=level)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

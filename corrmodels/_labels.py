@@ -45,6 +45,17 @@ def position(asset: Any, names: Sequence[str] | None, dim: int, what: str) -> in
     return list(names).index(one_of(asset, f"an asset in {what}", names))
 
 
+def asset_positions(assets: Any, names: Sequence[str], what: str) -> list[int]:
+    """The positions of some different assets, or of all for None."""
+    if assets is None:
+        return list(range(len(names)))
+    if not isinstance(assets, Iterable) or not unique_names(assets, what):
+        raise CorrModelsError(f"{what} must be a list of at least one asset, not {assets!r}")
+    places = [position(asset, names, len(names), what) for asset in assets]
+    unique_names([names[place] for place in places], what)
+    return places
+
+
 def pair_positions(pair: Any, names: Sequence[str] | None, dim: int, what: str) -> tuple[int, int]:
     """The positions of two assets, each given by name or by position."""
     if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:

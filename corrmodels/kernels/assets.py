@@ -33,15 +33,13 @@ def _vol(vols: Array, asset: int, width: float, x: Lanes) -> Lanes:
 
 
 @kernel
-def step_assets(
-    logs: Array, shocks: Array, vols: Array, widths: Array, vol_shifts: Array, quanto: Array, dt: float
-) -> None:
+def step_assets(logs: Array, shocks: Array, vols: Array, widths: Array, quanto: Array, dt: float) -> None:
     root_dt = math.sqrt(dt)
     for asset in range(len(logs)):
-        width, shift, drag = widths[asset], vol_shifts[asset], quanto[asset] * dt
+        width, drag = widths[asset], quanto[asset] * dt
         for path in range(0, logs.shape[1], LANES):
             x = load(logs, (asset, path))
-            vol = _vol(vols, asset, width, x) + shift
+            vol = _vol(vols, asset, width, x)
             store(
                 logs, (asset, path), x + vol * (root_dt * load(shocks, (asset, path)) - 0.5 * dt * vol - drag)
             )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from corrmodels._checks import Array, number, whole_number
 from corrmodels._errors import CorrModelsError
-from corrmodels._labels import Names, position, unique_names
+from corrmodels._labels import Names, asset_positions, unique_names
 from corrmodels.market.market import Market
 from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, Time
 from corrmodels.payoffs.observation import Observation
@@ -73,8 +73,7 @@ class Payoff(ABC):
         """Its assets."""
         if self.assets is None:
             return market.names
-        places = [position(asset, market.names, market.dim, "assets") for asset in self.assets]
-        return unique_names([market.names[place] for place in places], "assets")
+        return tuple(market.names[place] for place in asset_positions(self.assets, market.names, "assets"))
 
     def payment_times(self, market: Market, times: Array) -> Array:
         """When the cash that is fixed at each of ``times``, its observations, is paid."""

@@ -1,8 +1,8 @@
 """Trades that are priced on the same paths."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Container, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,14 @@ from corrmodels.simulation.paths import Follower, Paths
 from corrmodels.simulation.seeds import derived_seed
 
 Payoffs = Payoff | Mapping[str, Payoff]
+
+
+class View(NamedTuple):
+    """What the payoffs are shown, the width of their triggers, and the places of the trades to value."""
+
+    snapshot: Callable[[], Snapshot]
+    smoothing: float = 0.0
+    places: Container[int] | None = None
 
 
 def checked_generator(generator: Any) -> PathGenerator:
@@ -52,26 +60,32 @@ class Portfolio:
     def values(
         self,
         paths: Paths,
-        views: Sequence[tuple[Callable[[], Snapshot], float]] | None = None,
+        views: Sequence[View] | None = None,
         followers: Sequence[Follower] = (),
         on_maturity: Callable[[int], None] | None = None,
     ) -> Array:
-        """Walk the paths, and return discounted cash by view, trade and path.
+        """Walk the paths, and return discounted cash by view, trade and path; 0 where a view leaves a trade out.
 
-        A view makes the snapshot that the payoffs see, and has a smoothing of triggers. ``followers`` move with
-        the paths. ``on_maturity`` is called with each trade's place on its last date.
+        ``followers`` move with the paths. ``on_maturity`` is called with each trade's place on its last date.
         """
-        views = views or [(lambda: paths, 0.0)]
+        views = views or [View(lambda: paths)]
+        values = np.zeros((len(views), len(self.trades), paths.step.n_paths))
         ledgers = [
-            [Ledger(trade, paths.step.n_paths, smoothing) for trade in self.trades] for _, smoothing in views
+            {
+                place: Ledger(trade, row[place], view.smoothing)
+                for place, trade in enumerate(self.trades)
+                if view.places is None or place in view.places
+            }
+            for view, row in zip(views, values, strict=True)
         ]
         for step, events in self._events:
             paths.advance_to(step, *followers)
             try:
-                for (view, _), row in zip(views, ledgers, strict=True):
-                    snapshot = view()
+                for view, by_place in zip(views, ledgers, strict=True):
+                    snapshot = view.snapshot()
                     for place, event in events:
-                        row[place].observe(event, snapshot)
+                        if place in by_place:
+                            by_place[place].observe(event, snapshot)
             except CorrModelsError:
                 paths.check()  # a NaN from the process is not the payoff's fault
                 raise
@@ -79,7 +93,7 @@ class Portfolio:
                 if on_maturity and event.is_last:
                     on_maturity(place)
         paths.check()
-        return np.array([[ledger.value for ledger in row] for row in ledgers])
+        return values
 
     def dataset(self, variables: Mapping[str, tuple[tuple[str, ...], Array]], **labels: Any) -> xr.Dataset:
         """Arrays whose first axis is the trade, with a ``payoff`` dimension only if the payoffs had names."""

@@ -82,12 +82,11 @@ class Trade:
 
 
 class Ledger:
-    """One trade's state and discounted cash on one block of paths."""
+    """One trade's state on one block of paths. It adds its discounted cash to ``value``."""
 
-    def __init__(self, trade: Trade, n_paths: int, smoothing: float = 0.0) -> None:
-        self.trade, self.smoothing = trade, smoothing
-        self.state = trade.guarded(trade.payoff.start, trade.market, n_paths)
-        self.value = np.zeros(n_paths)
+    def __init__(self, trade: Trade, value: Array, smoothing: float) -> None:
+        self.trade, self.value, self.smoothing = trade, value, smoothing
+        self.state = trade.guarded(trade.payoff.start, trade.market, len(value))
 
     def observe(self, event: Event, snapshot: Snapshot) -> None:
         self.trade.guarded(self._observe, event, snapshot)

@@ -25,22 +25,25 @@ class AssetPaths:
     def __init__(self, tables: AssetTables, n_paths: int) -> None:
         self.tables, self.market = tables, tables.market
         self.logs = aligned_zeros((self.market.dim, n_paths))
-        self.vol_shifts = np.zeros(self.market.dim)
         self.number = 0
         self.read_by_process = False
         self._spots: Array | None = None
         self._index_level: Array | None = None
 
-    def advance(self, step: Step) -> None:
-        self._move(step, step.shocks.T)
+    def _shocks(self, step: Step) -> Array:
+        """By asset and path. A scenario overrides this and ``_vols``."""
+        return step.shocks.T
 
-    def _move(self, step: Step, shocks: Array) -> None:
-        tables, number = self.tables, self.number
+    def _vols(self, vols: Array) -> Array:
+        return vols
+
+    def advance(self, step: Step) -> None:
+        tables, number, shocks = self.tables, self.number, self._shocks(step)
         if step.variances is None:
-            vols, widths = tables.vols[number], tables.widths[number]
-            kernels.step_assets(self.logs, shocks, vols, widths, self.vol_shifts, tables.quanto, step.dt)
+            vols, widths = self._vols(tables.vols[number]), tables.widths[number]
+            kernels.step_assets(self.logs, shocks, vols, widths, tables.quanto, step.dt)
         else:
-            vol = np.sqrt(step.variances.T)
+            vol = self._vols(np.sqrt(step.variances.T))
             self.logs += vol * (math.sqrt(step.dt) * shocks - (vol / 2 + tables.quanto[:, None]) * step.dt)
         for i, forward_before, dividends in tables.dividends.get(number, ()):
             spots = forward_before * np.exp(self.logs[i])
@@ -65,5 +68,5 @@ class AssetPaths:
 
     def local_vols(self) -> Array:
         number = min(self.number, len(self.tables.vols) - 1)
-        vols = kernels.look_up_vols(self.logs, self.tables.vols[number], self.tables.widths[number])
-        return vols.T + self.vol_shifts
+        vols = self._vols(self.tables.vols[number])
+        return kernels.look_up_vols(self.logs, vols, self.tables.widths[number]).T

@@ -32,6 +32,10 @@ class AssetTables:
             self._add_forwards(i, asset, times)
             self._add_vols(i, asset, times)
 
+    def lowest_vols(self) -> Array:
+        """Each asset's lowest at-the-money vol."""
+        return self.vols[:, :, self.vols.shape[2] // 2].min(axis=0, initial=np.inf)
+
     def _add_forwards(self, i: int, asset: Asset, times: Array) -> None:
         paid_at = defaultdict(list)
         for paid in asset.dividends:

@@ -24,7 +24,13 @@ class Plan:
     """A process and its scheme on a time grid, with or without a market."""
 
     def __init__(
-        self, market: Market | None, process: "CorrelationProcess", scheme: Scheme, times: Array, dim: int
+        self,
+        market: Market | None,
+        process: "CorrelationProcess",
+        scheme: Scheme,
+        times: Array,
+        dim: int,
+        tables_of: "Plan | None" = None,
     ) -> None:
         self.market, self.process, self.scheme, self.times, self.dim = market, process, scheme, times, dim
         self.n_steps = len(times) - 1
@@ -35,8 +41,13 @@ class Plan:
                 f"{scheme!r} planned {len(self.coefficients)} steps in place of {self.n_steps}"
             )
         self.floats_per_path = 2 * dim + self.n_normals + scheme.state_size(process, dim)
-        self._token = uuid.uuid4().hex
-        self.__dict__["tables"] = None if market is None else AssetTables(market, times)
+        self._token: str = tables_of._token if tables_of else uuid.uuid4().hex
+        self.__dict__["tables"] = tables_of.tables if tables_of else market and AssetTables(market, times)
+
+    def with_process(self, process: "CorrelationProcess") -> "Plan":
+        """The same steps and scheme for other parameters, so that both use the same random numbers."""
+        self.scheme.check(process)
+        return Plan(self.market, process, self.scheme, self.times, self.dim, self)
 
     @cached_property
     def tables(self) -> AssetTables | None:

@@ -23,9 +23,9 @@ class Sampling:
         return path_streams(self.seed, purpose, block.first, block.width, 2 if self.antithetic else 1)
 
     def normals(self, block: Block) -> Draw:
-        return self._pseudo_random("normals", block)
+        return self.pseudo_random("normals", block)
 
-    def _pseudo_random(self, purpose: str, block: Block) -> Draw:
+    def pseudo_random(self, purpose: str, block: Block) -> Draw:
         streams = self.streams(purpose, block)
         signs = np.tile([1.0, -1.0], block.width // 2) if self.antithetic else None
 

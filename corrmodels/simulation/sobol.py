@@ -78,7 +78,7 @@ class SobolSampling(Sampling):
         """Gaussians by knot, rotated direction and path."""
         normals = aligned_zeros((len(self._knots) * len(self._rotation), block.width))
         if len(normals) > len(self._coordinates):
-            self._pseudo_random("knots", block)(0, normals)
+            self.pseudo_random("knots", block)(0, normals)
         rng = np.random.default_rng(seed_sequence(self.seed, "sobol shift", block.replicate))
         shift = rng.integers(2**_BITS, size=(len(self._coordinates), 1), dtype=np.uint32)
         paths = block.first - block.replicate * self._run_length + np.arange(block.width)
