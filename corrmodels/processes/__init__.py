@@ -7,6 +7,7 @@ from corrmodels.processes.mrc import MRC
 from corrmodels.processes.parametric_local import ParametricLocalCorrelation
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.processes.stochastic_local import StochasticLocalCorrelation
+from corrmodels.processes.wishart import Wishart, WishartCovariance
 
 __all__ = [
     "MRC",
@@ -16,4 +17,6 @@ __all__ = [
     "LocalCorrelation",
     "ParametricLocalCorrelation",
     "StochasticLocalCorrelation",
+    "Wishart",
+    "WishartCovariance",
 ]

@@ -26,7 +26,7 @@ class StochasticLocalCorrelation(CorrelationProcess):
     def __init__(self, local: LocalCorrelation, kappa: float, epsilon: float) -> None:
         if not isinstance(local, LocalCorrelation):
             raise CorrModelsError(
-                f"local must be a LocalCorrelation or ParametricLocalCorrelation, not a {type(local).__name__}"
+                f"local must be a LocalCorrelation of any kind, not a {type(local).__name__}"
             )
         self.local, self.dim, self.names = local, local.dim, local.names
         self.kappa = number(kappa, "kappa", low=0)

@@ -1,0 +1,3 @@
+from corrmodels.pricing.fourier import fourier_price
+
+__all__ = ["fourier_price"]

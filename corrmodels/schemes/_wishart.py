@@ -1,0 +1,119 @@
+"""What the Wishart schemes share: the exact drift, then a step of each coordinate of the noise in turn."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.analytics.wishart import WishartLaw
+from corrmodels.kernels import wishart as kernels
+from corrmodels.kernels.lanes import LANES, aligned_zeros
+from corrmodels.schemes.scheme import Scheme
+from corrmodels.schemes.step import Step
+
+_ROUNDING = 1e-14
+
+
+class _Design(NamedTuple):
+    """The mean half-way through a step, and the step itself on the principal axes of its noise."""
+
+    half_m: Array
+    half_added: Array
+    inward: Array
+    clocks: list[float]
+    links: list[float]
+    outward: Array
+
+
+class _State(NamedTuple):
+    factors: Array
+    work: Array
+    variances: Array
+    diagonal: Array
+
+
+def _root(matrix: Array) -> Array:
+    """The symmetric root, which moves little when the matrix does, so that bumped runs share their noise."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    kept = np.where(eigenvalues > _ROUNDING * eigenvalues[-1], eigenvalues, 0)
+    return (vectors * np.sqrt(kept)) @ vectors.T
+
+
+def _design(law: WishartLaw, dt: float) -> _Design:
+    half, (m, q, link) = law.flow(dt / 2), law.flow(dt)
+    eigenvalues, axes = (part[..., ::-1] for part in np.linalg.eigh(q))
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(q))])
+    clocks = eigenvalues[eigenvalues > _ROUNDING * eigenvalues[0]]
+    # Each axis takes its correlation from what the axes before it have left of the assets' normals.
+    links, left = [], 1.0
+    for wanted in (axes.T @ link)[: clocks.size] / np.sqrt(clocks * dt):
+        links.append(float(np.clip(wanted / math.sqrt(left), -1, 1)) if left > 0 else 0.0)
+        left *= 1 - links[-1] ** 2
+    outward = np.ascontiguousarray(np.roll(axes, -clocks.size, axis=1))
+    half_m = np.ascontiguousarray(half.m)
+    return _Design(half_m, _root(law.alpha * half.q), axes.T @ m, clocks.tolist(), links, outward)
+
+
+class WishartScheme(Scheme):
+    """Keeps a square root of the matrix, so that singular matrices need no care; O(d^3) a step.
+
+    The assets are mixed by the matrix expected half-way through the step.
+    """
+
+    family = "Wishart"
+    _gaussian: ClassVar[bool]
+
+    @abstractmethod
+    def _bessel(self, roots: Array, noise: Array, dimension: float, time: float, step: Step) -> Array:
+        """A root of a squared Bessel process after ``time``, driven by ``noise``."""
+
+    def accurate_step(self, process: Any, dt: float) -> float:
+        return min(dt, process._coarsest_step)
+
+    def plan(self, process: Any, times: Array, dim: int) -> Sequence[_Design]:
+        steps = [float(f"{dt:.11g}") for dt in np.diff(times)]
+        designs = {dt: _design(process._law, dt) for dt in set(steps)}
+        return [designs[dt] for dt in steps]
+
+    def state_size(self, process: Any, dim: int) -> int:
+        return 3 * dim * dim
+
+    def start(self, process: Any, step: Step) -> _State:
+        dim, n_paths = step.dim, step.n_paths
+        work = aligned_zeros((n_paths // LANES, 2 * dim + 1, dim, LANES))
+        factors = kernels.new_factors(_root(process.x0), n_paths)
+        return _State(factors, work, aligned_zeros((dim, n_paths)), aligned_zeros((2, n_paths)))
+
+    def advance(self, process: Any, state: _State, step: Step) -> _State:
+        design, normals, dim = step.coefficients, step.normals.T, step.dim
+        if step.market is not None:
+            mean = design.half_m, design.half_added
+            kernels.mix_expected(state.factors, *mean, step.streams, normals, step.shocks.T, state.variances)
+            if process._gives_variances:
+                step.variances = state.variances.T
+        kernels.open_step(state.factors, design.inward, normals, state.work)
+        for row, (clock, link) in enumerate(zip(design.clocks, design.links, strict=True)):
+            kernels.move_row(
+                state.work, row, math.sqrt(clock), link, self._gaussian, step.streams, state.diagonal
+            )
+            roots = self._bessel(state.diagonal[0], state.diagonal[1], process.alpha - (dim - 1), clock, step)
+            state.work[:, row + dim, -1] = roots.reshape(-1, LANES)
+        kernels.close_step(state.work, len(design.clocks), design.outward, state.factors)
+        return state
+
+    def correlation(self, process: Any, state: _State, step: Step) -> Array:
+        matrices = kernels.covariances(state.factors)
+        variances = np.einsum("iip->ip", matrices)
+        scales = np.divide(1, np.sqrt(variances), out=np.zeros_like(variances), where=variances > 0)
+        matrices *= scales[:, None] * scales
+        variances[:] = 1
+        return np.clip(matrices, -1, 1, out=matrices).T
+
+    def extra_variables(self, process: Any) -> Mapping[str, tuple[str, ...]]:
+        return {"covariance": ("asset", "asset2")}
+
+    def extra(self, process: Any, state: _State, step: Step, name: str) -> Array:
+        return kernels.covariances(state.factors).T

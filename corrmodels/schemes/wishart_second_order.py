@@ -1,0 +1,36 @@
+"""The second-order Wishart scheme."""
+
+from typing import Any
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.kernels.wishart import matched_bessel
+from corrmodels.schemes._wishart import WishartScheme
+from corrmodels.schemes.step import Step
+
+_COARSEST = 0.2
+"""The most noise that a step may add to a variance, as a share of the variance's own size."""
+
+
+class WishartSecondOrder(WishartScheme):
+    """The exact scheme with cheaper noise, for every ``alpha >= d - 1``; O(d^3) a step, and the default.
+
+    Bounded variables that match five moments replace the Gaussians, and the squared Bessel step matches two
+    moments exactly and the rest to second order. The mean is exact at any step.
+    """
+
+    weak_order = 2.0
+    _gaussian = False
+
+    def accurate_step(self, process: Any, dt: float) -> float:
+        dt = super().accurate_step(process, dt)
+        size = np.maximum(np.diag(process.x0), np.diag(process._law.mean(max(dt, 1.0))))
+        for _ in range(12):
+            if (np.diag(process._law.flow(dt).q) <= _COARSEST * size).all() or not process.alpha:
+                break
+            dt /= 2
+        return dt
+
+    def _bessel(self, roots: Array, noise: Array, dimension: float, time: float, step: Step) -> Array:
+        return matched_bessel(roots, noise, dimension, time, step.streams)
