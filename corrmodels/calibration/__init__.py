@@ -2,6 +2,7 @@
 
 from corrmodels.calibration._history import from_history
 from corrmodels.calibration._implied import implied_constant, implied_correlation
+from corrmodels.calibration._parametric import parametric
 from corrmodels.calibration._particle import particle
 from corrmodels.calibration.fit import Fit
 from corrmodels.calibration.surface import SurfaceFit, fit_surface, fit_surfaces
@@ -14,5 +15,6 @@ __all__ = [
     "from_history",
     "implied_constant",
     "implied_correlation",
+    "parametric",
     "particle",
 ]

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy.ndimage import binary_dilation
-from scipy.special import ndtri
-from scipy.stats import chi2
+from scipy.special import chdtri, ndtri
 
 from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError
@@ -33,9 +32,9 @@ def from_history(closes: Any, *, confidence: float = 0.95) -> Fit[MRC]:
     confidence = number(confidence, "confidence", low=0.5, high=0.9999)
     returns, names = _log_returns(closes)
     scores, n_capped = _scores(returns, names)
-    notes = [f"{n_capped} returns beyond {_LARGEST_SCORE:g} standard deviations count as that many"] * bool(
-        n_capped
-    )
+    notes = []
+    if n_capped:
+        notes.append(f"{n_capped} returns were capped at {_LARGEST_SCORE:g} standard deviations")
     pairwise, days = _pairwise_correlation(scores, names)
     c = _valid(pairwise)
     if c is not pairwise:
@@ -46,11 +45,11 @@ def from_history(closes: Any, *, confidence: float = 0.95) -> Fit[MRC]:
 
     lost = deviance(scores, pairwise)
     kappas, shares = np.meshgrid(KAPPAS, SHARES, indexing="ij")
-    plausible = binary_dilation(lost <= chi2.ppf(confidence, 1))  # rounded outward on the grid
+    plausible = scipy.ndimage.binary_dilation(lost <= chdtri(1, 1 - confidence))  # rounded outward
     plausible[:, 0] = False
     best: tuple[Any, ...] = np.unravel_index(lost.argmin(), lost.shape)
     # Under a = 0 chance may favour any kappa, so that test needs more than one degree of freedom.
-    if lost[0, 0] <= chi2.ppf(confidence, 3):
+    if lost[0, 0] <= chdtri(3, 1 - confidence):
         plausible[:, 0], best = True, (np.searchsorted(KAPPAS, 1 - 1e-9), 0)
         notes.append("a cannot be told from 0: correlation is constant, and the data say nothing of kappa")
     elif plausible[[0, -1]].any():
@@ -138,7 +137,7 @@ def _scores(returns: Array, names: Names) -> tuple[Array, int]:
             raise CorrModelsError(
                 f"{name} moves on {np.count_nonzero(moves)} days; it needs {_FEWEST_DAYS} daily returns"
             )
-        typical = np.median(moves[moves != 0] ** 2) / chi2.median(1)
+        typical = np.median(moves[moves != 0] ** 2) / chdtri(1, 0.5)
         moves = moves - np.clip(moves, *np.quantile(moves, [0.01, 0.99])).mean()
         variance = np.minimum(moves[:_FEWEST_DAYS] ** 2, _LARGEST_SCORE**2 * typical).mean()
         for day, move in zip(days, moves, strict=True):

@@ -4,12 +4,13 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError, warn
+from corrmodels.calibration._quotes import MAX_QUOTED_VOL
 from corrmodels.calibration._report import reach_notes, smile_fit
 from corrmodels.calibration._smiles import N_PATHS, Run, Smiles
 from corrmodels.calibration._target import Target, checked_maturities
@@ -40,11 +41,7 @@ def implied_constant(
     """
     maturities = checked_maturities(market, [maturity])
     strike = np.array([[number(moneyness, "moneyness (strike over forward)", positive=True, high=20)]])
-    if vol is None:
-        target = Target.at_strikes(market, maturities, strike)
-    else:
-        given = number(vol, "vol (a decimal: 0.2 for 20%)", positive=True, high=5)
-        target = Target(maturities, strike, np.array([[given]]))
+    target = _target(market, maturities, strike, vol, "vol")
     run = Run.of(market, n_paths, seed, dt, workers)
     rho, stderr, shortfall, _ = _invert(run, target)
     if np.isnan(rho).any():
@@ -63,6 +60,7 @@ def implied_correlation(
     moneyness: Any = 1.0,
     seed: int | None = None,
     *,
+    vols: Any = None,
     n_paths: int = N_PATHS,
     dt: float | None = None,
     workers: int | None = None,
@@ -70,13 +68,14 @@ def implied_correlation(
     """Each index option's implied ``correlation``, with its ``stderr``, by maturity and moneyness.
 
     It is NaN, with a warning, where no correlation reaches ``market_vol``; ``shortfall`` says by how much.
+    ``vols``, by moneyness or by maturity and moneyness, take the place of the market's.
     """
     maturities, strikes = checked_maturities(market, maturity), np.atleast_1d(array(moneyness, "moneyness"))
     if strikes.ndim > 1 or strikes.size == 0 or strikes.min() <= 0 or strikes.max() > 20:
         raise CorrModelsError(
             "moneyness must be one or more strikes over the forward, such as [0.9, 1.0, 1.1]"
         )
-    target = Target.at_strikes(market, maturities, np.tile(strikes, (maturities.size, 1)))
+    target = _target(market, maturities, np.tile(strikes, (maturities.size, 1)), vols, "vols")
     run = Run.of(market, n_paths, seed, dt, workers)
     rho, stderr, shortfall, settings = _invert(run, target)
     notes = reach_notes(run, target, shortfall)
@@ -98,6 +97,19 @@ def implied_correlation(
     return result.squeeze(
         [dim for dim, given in zip(dims, (maturity, moneyness), strict=True) if not np.ndim(given)]
     )
+
+
+def _target(market: Market, maturities: Array, moneyness: Array, vols: Any, what: str) -> Target:
+    if vols is None:
+        return Target.at_strikes(market, maturities, moneyness)
+    given = array(vols, what)
+    if given.shape not in ((), moneyness.shape[1:], moneyness.shape):
+        raise CorrModelsError(
+            f"{what} must have the shape {moneyness.shape}, by maturity and moneyness, not {given.shape}"
+        )
+    for vol in given.flat:
+        number(vol, f"{what} (a decimal: 0.2 for 20%)", positive=True, high=MAX_QUOTED_VOL)
+    return Target(maturities, moneyness, np.broadcast_to(given, moneyness.shape).copy())
 
 
 def _too_far(run: Run, target: Target, which: np.ndarray) -> str:
@@ -146,7 +158,7 @@ def _root(nodes: Array, vols: Array, errors: Array, wanted: float) -> tuple[floa
         return nodes[0], 0.0, wanted - vols[0]
     known = np.isfinite(vols)
     if known.sum() >= 2:
-        variance = CubicSpline(nodes[known], vols[known] ** 2)
+        variance = scipy.interpolate.CubicSpline(nodes[known], vols[known] ** 2)
         for rho in variance.solve(wanted**2, extrapolate=False)[-1:]:
             return rho, 2 * wanted * np.interp(rho, nodes[known], errors[known]) / abs(variance(rho, 1)), 0.0
     return np.nan, np.nan, 0.0

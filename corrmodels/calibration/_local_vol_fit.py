@@ -10,7 +10,7 @@ clean quotes are matched closely and noisy ones are smoothed.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 from scipy.linalg import cho_factor, cho_solve
 
 from corrmodels._checks import Array
@@ -23,7 +23,6 @@ from corrmodels.market.local_vol import MAX_VOL, LocalVol
 _CORE, _EDGE, _KNOT_GAP = 1.5, 2.5, 0.25
 _KNOTS = np.arange(-_EDGE - 3 * _KNOT_GAP, _EDGE + 3.5 * _KNOT_GAP, _KNOT_GAP)
 _SIZE = _KNOTS.size - 4
-_BASIS = BSpline(_KNOTS, np.eye(_SIZE), 3)
 _TABLE_POINTS = 161
 _HIGHEST = np.log(MAX_VOL * 0.9)
 
@@ -37,6 +36,10 @@ _PRESUMED_CLEAN = 20
 _LEAST_OUTLIER = 0.005
 """A quote this close to the surface, in vol, is never an outlier."""
 _OUTLIER_SIGMAS = 5.0
+
+
+def _basis(coordinate: Array) -> Array:
+    return scipy.interpolate.BSpline(_KNOTS, np.eye(_SIZE), 3)(coordinate)
 
 
 def _prior(n_expiries: int) -> Array:
@@ -64,7 +67,7 @@ class LocalVolFit:
         reach = max(15 * self._deviations[-1], 2 * np.abs(np.log(moneyness)).max())
         self._grid = StrikeGrid(self._deviations[0], reach, spacing=0.03)
         self._loadings = [
-            _BASIS(np.clip(np.arcsinh(self._grid.logs / (_CORE * deviation)), -_EDGE, _EDGE))
+            _basis(np.clip(np.arcsinh(self._grid.logs / (_CORE * deviation)), -_EDGE, _EDGE))
             for deviation in self._deviations
         ]
         self._stencils = [self._grid.stencil(moneyness[rows]) for rows in self._rows]
@@ -134,7 +137,7 @@ class LocalVolFit:
     def table(self, forward: Callable[[Array], Array], horizon: float) -> LocalVol:
         """The local vols by spot level. The last expiry's hold on to ``horizon``."""
         coordinate = np.linspace(-_EDGE, _EDGE, _TABLE_POINTS)
-        basis, ends = _BASIS(coordinate), np.append(self._expiries[:-1], max(horizon, self._expiries[-1]))
+        basis, ends = _basis(coordinate), np.append(self._expiries[:-1], max(horizon, self._expiries[-1]))
         times, levels, vols = [], [], []
         for j, spline in enumerate(self._coefficients.reshape(-1, _SIZE)):
             span, deviation = np.array([ends[j - 1] if j else 0.0, ends[j]]), self._deviations[j]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels._errors import CorrModelsError, warn
+from corrmodels._errors import CorrModelsError
 from corrmodels.calibration._report import smile_fit
 from corrmodels.calibration._smiles import N_PATHS, Run
 from corrmodels.calibration._steering import Steering, strike_grid
@@ -20,7 +20,7 @@ from corrmodels.processes.constant import ConstantCorrelation
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.schemes._blending import Blending
 from corrmodels.simulation.blocks import Block, Blocks
-from corrmodels.simulation.execution import run_blocks
+from corrmodels.simulation.execution import Progress, run_blocks
 from corrmodels.simulation.generator import PathGenerator
 from corrmodels.simulation.grid import step_numbers
 from corrmodels.simulation.memory import check_fits
@@ -29,8 +29,7 @@ from corrmodels.simulation.plan import Plan
 from corrmodels.simulation.sampling import Sampling
 from corrmodels.simulation.seeds import derived_seed
 
-_POOR_FIT = 0.002
-"""A miss, in vol, that neither noise nor the bounds on correlation explain, beyond which a fit warns."""
+_REMEDY = "give a smaller dt, and check that the index's local vols reprice its implied vols"
 
 
 def particle(
@@ -42,12 +41,14 @@ def particle(
     n_paths: int = N_PATHS,
     dt: float | None = None,
     workers: int | None = None,
+    progress: Progress | None = None,
 ) -> Fit[BlendedCorrelation]:
     """Blend ``base`` so that the model reprices the index's whole surface until ``maturity``.
 
     ``base`` is a process or a matrix: by default the market's matrix, or else the identity, on which the
     blend is the correlation itself. The report covers ``maturity`` and the index's earlier expiries, or just
     the maturities in a list. ``n_paths`` particles make the fit, and as many fresh paths its report.
+    ``progress`` is called with the paths done, counting both, and the paths in all.
     """
     maturities = checked_maturities(market, maturity)
     index = quoted_index(market, maturities[-1])
@@ -60,6 +61,10 @@ def particle(
     blank = BlendedCorrelation(_base(market, base), maturities[-1:], grid.strikes, [0 * grid.strikes])
     plan = PathGenerator(market, blank, dt=dt)._choice.plan(maturities, maturities)
 
+    def report_progress(done: int) -> None:
+        if progress:
+            progress(done, 2 * run.n_paths)
+
     particles, steering = _Particles(plan, run), Steering(market, index, grid, plan.times)
     ends, shortfall = step_numbers(plan.times, maturities), np.empty(target.vols.shape)
     for number, planned in enumerate(plan.coefficients):
@@ -67,9 +72,11 @@ def particle(
         if number + 1 in ends:
             k = ends.index(number + 1)
             shortfall[k] = steering.shortfall(maturities[k], target.moneyness[k])
+        report_progress(run.n_paths * (number + 1) // plan.n_steps)
     del particles
     process = blank.replace(times=plan.times[1:], blend=[planned.blends for planned in plan.coefficients])
-    return _checked(smile_fit("particle", process, run, target, shortfall))
+    run = dataclasses.replace(run, progress=lambda done, total: report_progress(total + done))
+    return smile_fit("particle", process, run, target, shortfall, remedy=_REMEDY)
 
 
 def _base(market: Market, base: Any) -> CorrelationProcess:
@@ -126,19 +133,3 @@ class _Particles:
             scheme.base.basket_variance, self._plan.process, step, paths.state, step, exposures
         )
         self._measured[:, block.first : block.first + block.n_paths] = measured[:, : block.n_paths]
-
-
-def _checked(fit: Fit[BlendedCorrelation]) -> Fit[BlendedCorrelation]:
-    report = fit.report
-    unexplained = np.abs(report.error + report.shortfall)
-    poor = unexplained.where(unexplained > _POOR_FIT + 4 * report.stderr + 0.2 * np.abs(report.shortfall))
-    if poor.isnull().all():
-        return fit
-    worst = poor[poor.argmax(...)]
-    note = (
-        f"at {worst.maturity.item():.4g} years and {worst.moneyness.item():.1%} of the forward the model "
-        f"misses by {100 * worst.item():.2f} vol points that the bounds on correlation do not explain; "
-        "give a smaller dt, and check that the index's local vols reprice its implied vols"
-    )
-    warn(note)
-    return dataclasses.replace(fit, notes=(*fit.notes, note))

@@ -17,6 +17,8 @@ from corrmodels.simulation.seeds import derived_seed
 NEGLIGIBLE = 5e-4
 """A shortfall below this, in vol, is within the accuracy of the time steps."""
 _WIDE_FORWARD_GAP = 0.005
+_POOR_FIT = 0.002
+"""A miss, in vol, that neither noise nor the bounds on correlation explain, beyond which a fit warns."""
 
 
 def smile_fit(
@@ -27,8 +29,9 @@ def smile_fit(
     shortfall: Array,
     variables: Mapping[str, Any] | None = None,
     deltas: Array = DELTAS,
+    remedy: str = "give more n_paths",
 ) -> Fit[Process]:
-    """Measure the process against the target, and warn where that is out of reach."""
+    """Measure the process against the target, and warn where that is out of reach or is missed."""
     market, maturities, dims = run.market, target.maturities, ("maturity", "delta")
     smiles = dataclasses.replace(run, seed=derived_seed(run.seed, "report")).smiles(process, target)
     members = market.index_forward(maturities)
@@ -54,7 +57,7 @@ def smile_fit(
         attrs={**smiles.settings, "method": method, "seed": run.seed},
     )
     del report.attrs["parameters"]  # the fit's process holds them, and a table of blends is large
-    notes = reach_notes(run, target, report.shortfall.values)
+    notes = reach_notes(run, target, report.shortfall.values) + _miss_notes(run, report, remedy)
     gap = report.forward_gap.values[np.abs(report.forward_gap.values).argmax()]
     if abs(gap) > _WIDE_FORWARD_GAP:
         notes.append(
@@ -64,6 +67,19 @@ def smile_fit(
     if notes:
         warn("; ".join(notes))
     return Fit(process, report, tuple(notes))
+
+
+def _miss_notes(run: Run, report: xr.Dataset, remedy: str) -> list[str]:
+    misses = np.abs(report.error + report.shortfall)
+    poor = misses.where(misses > _POOR_FIT + 4 * report.stderr + 0.2 * np.abs(report.shortfall))
+    if poor.isnull().all():
+        return []
+    worst = poor[poor.argmax(...)]
+    return [
+        f"at {run.market.describe_time(worst.maturity.item())} and {worst.moneyness.item():.1%} of the forward "
+        f"the model misses by {100 * worst.item():.2f} vol points that the bounds on correlation do not "
+        f"explain; {remedy}"
+    ]
 
 
 def reach_notes(run: Run, target: Target, shortfall: Array) -> list[str]:

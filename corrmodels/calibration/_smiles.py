@@ -1,7 +1,7 @@
 """A model's index vols at several maturities, from one set of delta-hedged paths.
 
 The gains from hedging have mean zero whatever the delta, so taking them from the payoff leaves its price as
-it is and removes most of its noise.
+it is and removes most of its noise. A second hedge, in proportion to vega, corrects the delta for the skew.
 """
 
 import functools
@@ -21,7 +21,7 @@ from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.simulation.blocks import Block, Blocks, checked_paths
-from corrmodels.simulation.execution import run_blocks, thread_count
+from corrmodels.simulation.execution import Progress, run_blocks, thread_count
 from corrmodels.simulation.generator import PathGenerator
 from corrmodels.simulation.grid import step_numbers
 from corrmodels.simulation.paths import Paths
@@ -43,6 +43,7 @@ class Smiles(NamedTuple):
 
     vols: Array
     stderr: Array
+    time_values: Array
     settings: dict[str, Any]
 
 
@@ -55,6 +56,7 @@ class Run:
     seed: int
     dt: float | None
     workers: int
+    progress: Progress | None = None
 
     @classmethod
     def of(
@@ -74,12 +76,21 @@ class Run:
         hedges = _hedges(self.market, plan.times, target)
         job = functools.partial(_hedged_sums, plan, Sampling(self.seed), target, hedges)
         blocks = Blocks.of(self.n_paths, plan.floats_per_path)
-        price, squares = run_blocks(job, operator.add, blocks, workers=self.workers) / self.n_paths
-        error = np.sqrt(np.maximum(squares - price**2, 0) / (self.n_paths - 1))
+        sums = run_blocks(job, operator.add, blocks, workers=self.workers, progress=self.progress)
+        price, error = _estimate(sums / self.n_paths, self.n_paths)
         t = maturities[:, None]
         vols = black.implied_vol(np.where(price > 3 * error + 1e-9, price, np.nan), target.moneyness, t)
         stderr = error / black.vega(target.moneyness, vols, t)
-        return Smiles(vols, stderr, run_settings(choice, plan, self.n_paths, self.seed))
+        return Smiles(vols, stderr, price, run_settings(choice, plan, self.n_paths, self.seed))
+
+
+def _estimate(means: Array, n_paths: int) -> tuple[Array, Array]:
+    """Prices and their errors, with as much of the skew hedge as leaves the least variance."""
+    payoff, skew, payoff_squared, skew_squared, product = means
+    covariance = product - payoff * skew
+    held = covariance / np.maximum(skew_squared - skew**2, 1e-300)
+    variance = np.maximum(payoff_squared - payoff**2 - held * covariance, 0)
+    return payoff - held * skew, np.sqrt(variance / (n_paths - 2))
 
 
 class _Hedge(NamedTuple):
@@ -122,22 +133,24 @@ def _hedges(market: Market, times: Array, target: Target) -> list[_Hedge]:
 
 
 def _hedged_sums(plan: Plan, sampling: Sampling, target: Target, hedges: list[_Hedge], block: Block) -> Array:
-    """The sums of the hedged out-of-the-money payoffs on a unit forward, and of their squares."""
+    """The sums of hedged out-of-the-money payoffs on a unit forward, of skew gains, and of their products."""
     paths = Paths(plan, sampling, block)
     assets = paths.assets
-    gains, sums = np.zeros((*target.vols.shape, block.width)), np.empty((2, *target.vols.shape))
+    gains, sums = np.zeros((2, *target.vols.shape, block.width)), np.empty((5, *target.vols.shape))
     forward = np.ones(block.width)
     for hedge, following in zip(hedges, [*hedges[1:], None], strict=True):
         paths.advance_to(hedge.end)
         before, forward = forward, to_basket(assets.logs, hedge.shares) + (1 - hedge.shares.sum())
-        live = gains[hedge.first :].reshape(-1, block.width)
-        add_hedge_gains(np.log(np.maximum(before, 1e-9)), forward - before, hedge.slopes, hedge.offsets, live)
+        live = [each[hedge.first :].reshape(-1, block.width) for each in gains]
+        add_hedge_gains(
+            np.log(np.maximum(before, 1e-9)), forward - before, hedge.slopes, hedge.offsets, *live
+        )
         if following is None or following.first > hedge.first:
             paths.check()
             level = paths.index_level / (assets.tables.forwards[hedge.end] * assets.market.index_units).sum()
             strikes = target.moneyness[hedge.first, :, None]
             puts = np.maximum(strikes - level, 0) + forward - 1  # a put's delta is the call's less 1
-            hedged = np.where(strikes < 1, puts, np.maximum(level - strikes, 0)) - gains[hedge.first]
-            kept = hedged[:, : block.n_paths]
-            sums[:, hedge.first] = kept.sum(axis=1), (kept**2).sum(axis=1)
+            hedged = np.where(strikes < 1, puts, np.maximum(level - strikes, 0)) - gains[0, hedge.first]
+            payoff, skew = hedged[:, : block.n_paths], gains[1, hedge.first, :, : block.n_paths]
+            sums[:, hedge.first] = np.sum([payoff, skew, payoff**2, skew**2, payoff * skew], axis=-1)
     return sums

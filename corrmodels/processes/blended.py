@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from corrmodels._checks import Array, array
 from corrmodels._errors import CorrModelsError
@@ -70,7 +70,8 @@ class BlendedCorrelation(CorrelationProcess):
         integrals = np.cumsum(
             np.diff(knots, prepend=0.0)[:, None] * self.blend[[0, *range(self.times.size)]], 0
         )
-        averages = np.diff(make_interp_spline(knots, integrals, k=1)(grid), axis=0) / np.diff(grid)[:, None]
+        on_grid = scipy.interpolate.make_interp_spline(knots, integrals, k=1)(grid)
+        averages = np.diff(on_grid, axis=0) / np.diff(grid)[:, None]
         return np.outer(growth, self.moneyness), np.ascontiguousarray(np.clip(averages, -1, 1))
 
     def __repr__(self) -> str:
