@@ -4,6 +4,7 @@ from corrmodels.calibration._history import from_history
 from corrmodels.calibration._implied import implied_constant, implied_correlation
 from corrmodels.calibration._parametric import parametric
 from corrmodels.calibration._particle import particle
+from corrmodels.calibration._swaps import from_swaps
 from corrmodels.calibration.fit import Fit
 from corrmodels.calibration.surface import SurfaceFit, fit_surface, fit_surfaces
 
@@ -13,6 +14,7 @@ __all__ = [
     "fit_surface",
     "fit_surfaces",
     "from_history",
+    "from_swaps",
     "implied_constant",
     "implied_correlation",
     "parametric",

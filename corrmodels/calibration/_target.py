@@ -17,6 +17,13 @@ from corrmodels.simulation.grid import increasing_times
 DELTAS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 
 
+def future_times(market: Market, times: Any, what: str) -> Array:
+    years = increasing_times(times, market.date, what)
+    if years[0] <= SAME_TIME:
+        raise CorrModelsError(f"{what} must be after today, not {market.describe_time(years[0])}")
+    return years
+
+
 def checked_maturities(market: Market, maturity: Any) -> Array:
     """One maturity or several, in years, for which the index's members can be fitted."""
     if not isinstance(market, Market):
@@ -28,9 +35,7 @@ def checked_maturities(market: Market, maturity: Any) -> Array:
         raise CorrModelsError(
             f"the index holds the quanto assets {listing(quantos)}; fit it on a market without quanto terms"
         )
-    maturities = increasing_times(maturity, market.date, "maturity")
-    if maturities[0] <= SAME_TIME:
-        raise CorrModelsError(f"maturity must be after today, not {market.describe_time(maturities[0])}")
+    maturities = future_times(market, maturity, "maturity")
     market.check_horizon(maturities[-1], "maturity")
     return maturities
 

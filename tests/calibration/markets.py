@@ -54,11 +54,11 @@ def with_flat_index(market, vol):
     return market.replace(index=cm.Asset("INDEX", market.index_level, growth, cm.LocalVol.flat(vol)))
 
 
-def simulated_smile(market, process, n_paths, seed):
+def simulated_smile(market, process, n_paths, seed, dt=None):
     """A ``smile`` for ``with_index``, from the pricing engine."""
 
     def smile(t, moneyness):
-        generator = cm.PathGenerator(market, process)
+        generator = cm.PathGenerator(market, process, dt=dt)
         return np.array(
             [
                 priced_smile(generator, *row, n_paths, seed).implied_vol

@@ -37,7 +37,6 @@ def test_one_option_gives_the_correlation_that_priced_it(rho, moneyness):
 
 
 def test_the_report_s_errors_are_those_seen_over_seeds():
-
     moneyness = np.array([[0.85, 1.0, 1.2]] * 2)
     target = Target(np.array([0.5, 1.0]), moneyness, np.full((2, 3), 0.3))  # hedged at the wrong vol
     market = cm.Market.flat([50, 50], VOLS, rate=0.1, dividend_yields=0.02)
@@ -58,6 +57,15 @@ def test_each_strike_and_expiry_gives_its_own_correlation():
     assert result.stderr.max() < 0.008
     assert_within_errors(result.correlation, result.stderr, rho(result.maturity, result.moneyness), 1e-3)
     assert implied_correlation(market, 1.0, seed=1, n_paths=1000).correlation.dims == ()
+
+
+def test_given_vols_take_the_place_of_the_market_s():
+    rhos, moneyness = [0.2, 0.7, 0.5], [0.9, 0.9, 1.1]
+    vols = [exact_vol(1.0, *pair) for pair in zip(moneyness, rhos, strict=True)]
+    result = implied_correlation(PAIR, 1.0, moneyness, seed=1, vols=vols)
+    assert_within_errors(result.correlation, result.stderr, rhos)
+    with pytest.raises(cm.CorrModelsError, match="vols must have the shape"):
+        implied_correlation(PAIR, 1.0, moneyness, vols=vols[:2])
 
 
 def test_an_option_out_of_reach_warns_and_says_by_how_much():
