@@ -61,6 +61,10 @@ class MRCCoefficients:
         """``kappa c + c kappa``."""
         return pair_sums(self.kappa) * self.c
 
+    def fastest_rate(self) -> float:
+        """The larger of the rates at which the drift and the noise move the matrix."""
+        return float(max(2 * self.kappa.max(), self.dim * self.a.max() ** 2))
+
     def _weight(self, condition: Condition) -> int:
         return self.dim - _OFFSETS[one_of(condition, "condition", _OFFSETS)]
 

@@ -17,6 +17,7 @@ from corrmodels.processes._mrc_inputs import first_value, read_coefficient, sche
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.schemes.moment_matched import MomentMatched
 from corrmodels.schemes.scheme import Scheme
+from corrmodels.schemes.second_order import SecondOrder
 from corrmodels.simulation.grid import Resolution
 
 
@@ -138,7 +139,7 @@ class MRC(CorrelationProcess):
         return self.replace(x0=self.x0[np.ix_(order, order)], names=names, **coefficients)
 
     def default_scheme(self) -> Scheme:
-        return MomentMatched()
+        return MomentMatched() if self._schedule.is_piecewise and self.satisfies("fast") else SecondOrder()
 
     def resolution(self) -> Resolution:
         # The assets should see correlation move within its own memory, down to a thousandth of a year.

@@ -3,34 +3,35 @@
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError, warn
-from corrmodels.analytics.mrc_coefficients import Condition, MRCCoefficients, decay_integral, pair_sums
+from corrmodels.analytics.mrc_coefficients import Condition, MRCCoefficients
+from corrmodels.schemes._splitting import Splitting
 from corrmodels.schemes.scheme import Scheme
+from corrmodels.schemes.step import Step
 
 _FINER = 0.8
+_SHORTEST = 1e-12
+_COARSEST_FROZEN = 0.5
 
 
-class Drift(NamedTuple):
-    """``X -> slope * X + offset``, entry by entry, off the diagonal."""
-
-    slope: Array
-    offset: Array
-
-
-def remaining_drift(coefficients: MRCCoefficients, t: float, row_dim: int | None = None) -> Drift:
-    """The flow over ``t`` of the drift that is left once the rows' noise has supplied its own.
-
-    That noise is Brownian motion on the unit sphere in ``row_dim`` dimensions, by default one for each asset.
-    """
-    row_dim = coefficients.dim if row_dim is None else row_dim
-    rate = pair_sums(coefficients.kappa - (row_dim - 1) * coefficients.a**2 / 2)
-    return Drift(np.exp(-rate * t), coefficients.pull() * decay_integral(rate, t))
+def _longest_step(
+    is_accurate: Callable[[MRCCoefficients, Array, float], bool],
+    pieces: Sequence[MRCCoefficients],
+    x0: Array,
+    dt: float,
+) -> float:
+    """Each piece is tried from ``x0``, and from the target before it."""
+    for number, piece in enumerate(pieces):
+        starts = [x0, pieces[number - 1].c] if number else [x0]
+        while len(x0) > 1 and dt > _SHORTEST and not all(is_accurate(piece, start, dt) for start in starts):
+            dt = float(f"{_FINER * dt:.2g}")  # as a message will show it
+    return dt
 
 
 class MRCScheme(Scheme):
@@ -63,13 +64,8 @@ class MRCScheme(Scheme):
                 "not; SecondOrder works for these parameters"
             )
 
-    def _accurate_step(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> float:
-        while coefficients.dim > 1 and dt > 1e-12 and not self._is_accurate(coefficients, x0, dt):
-            dt = float(f"{_FINER * dt:.2g}")  # as a message will show it
-        return dt
-
     def accurate_step(self, process: Any, dt: float) -> float:
-        return min(self._accurate_step(piece, process.x0, dt) for piece in process._schedule.pieces)
+        return _longest_step(self._is_accurate, process._schedule.pieces, process.x0, dt)
 
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[Any]:
         steps, middles = np.diff(times), (times[:-1] + times[1:]) / 2
@@ -79,7 +75,8 @@ class MRCScheme(Scheme):
         if not process._schedule.is_piecewise:
             for coefficients, t in zip(sets, middles, strict=True):
                 self._check_condition(coefficients, f" at time {t:.6g}")
-            self._warn_if_outgrown(process, sets, steps)
+            fastest = max(sets, key=MRCCoefficients.fastest_rate)
+            self._warn_if_outgrown(process, fastest, float(steps.max()))
         design = functools.cache(self._design)
         lengths: dict[float, float] = {}  # steps that differ by rounding share a design
         return [
@@ -87,13 +84,41 @@ class MRCScheme(Scheme):
             for coefficients, dt in zip(sets, steps, strict=True)
         ]
 
-    def _warn_if_outgrown(self, process: Any, sets: Sequence[MRCCoefficients], steps: Array) -> None:
-        """Steps are chosen for the coefficients at time 0, and functions may go on to need shorter ones."""
-        longest = float(steps.max())
-        fastest = max(sets, key=lambda each: each.kappa.max() + each.dim * each.a.max() ** 2)
-        accurate = self._accurate_step(fastest, process.x0, longest)
-        if accurate < _FINER**2 * self.accurate_step(process, longest):
+    def _frozen(self, process: Any, matrices: Array, step: Step) -> MRCCoefficients:
+        """This step's coefficients by path, where they depend on the matrix."""
+        coefficients = process._schedule.at(step.time + step.dt / 2, matrices)
+        # Freezing is of first order, so the test is one of rates.
+        if coefficients.fastest_rate() * step.dt > _COARSEST_FROZEN:
             warn(
-                f"kappa or a grows until steps of {longest:.3g} years are too coarse for {self!r}, and results "
+                f"on some paths 2 kappa dt or d a^2 dt is above {_COARSEST_FROZEN}, which is too coarse for "
+                "coefficients that depend on the matrix, and results may be biased; use a smaller dt"
+            )
+        return coefficients
+
+    def _warn_if_outgrown(self, process: Any, fastest: MRCCoefficients, dt: float) -> None:
+        """Steps are chosen for the coefficients at time 0, and functions may go on to need shorter ones."""
+        accurate = _longest_step(self._is_accurate, [fastest], process.x0, dt)
+        if accurate < _FINER**2 * self.accurate_step(process, dt):
+            warn(
+                f"kappa or a grows until steps of {dt:.3g} years are too coarse for {self!r}, and results "
                 f"may be biased; use dt={accurate:.3g} or less"
             )
+
+
+class SplittingScheme(MRCScheme):
+    """A scheme of drift, noise and drift, whose errors are known in closed form."""
+
+    @abstractmethod
+    def _splitting(self, coefficients: MRCCoefficients, dt: float) -> Splitting: ...
+
+    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+        return self._splitting(coefficients, dt).is_accurate(coefficients, x0, dt)
+
+    def _has_accurate_shocks(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+        splitting = self._splitting(coefficients, dt)
+        return splitting.has_accurate_shocks(coefficients, x0, dt) and splitting.is_accurate(
+            coefficients, x0, dt
+        )
+
+    def accurate_step_with_assets(self, process: Any, dt: float) -> float:
+        return _longest_step(self._has_accurate_shocks, process._schedule.pieces, process.x0, dt)

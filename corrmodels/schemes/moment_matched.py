@@ -1,19 +1,19 @@
 """The default MRC scheme."""
 
+import functools
 import math
 
 import numpy as np
-from scipy.special import gammaln, hyp1f1
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients, decay_integral, pair_sums
-from corrmodels.schemes._sphere import Drift, SphereScheme, SphereStep, remaining_drift
+from corrmodels.analytics.sphere import isotropic_share as _isotropic_share
+from corrmodels.analytics.sphere import mean_shrink
+from corrmodels.schemes._sphere import SphereScheme
+from corrmodels.schemes._splitting import DEVIATION_ERROR, Drift, Splitting, remaining_drift
 
-_DEVIATION_ERROR = 0.03
-"""The relative error in an entry's conditional standard deviation beyond which a step is too coarse."""
 _BOUNDED_NOISE_ERROR = 1e-4
 """Bounded noise is not quite isotropic, by about ``d * spread^6``; past this it gives way to Gaussians."""
-_SMALL_NOISE = 1e-7
 
 
 class MomentMatched(SphereScheme):
@@ -26,26 +26,11 @@ class MomentMatched(SphereScheme):
 
     weak_order = 1.0
 
-    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
-        match = _best_match(coefficients, dt)
-        return max(match.error(coefficients.c), match.error(x0)) <= _DEVIATION_ERROR
+    def _splitting(self, coefficients: MRCCoefficients, dt: float) -> Splitting:
+        return _best_match(coefficients, dt)
 
-    def _design(self, coefficients: MRCCoefficients, dt: float) -> SphereStep:
-        return _best_match(coefficients, dt).sphere_step()
-
-
-def mean_shrink(variance: Array, dim: int) -> Array:
-    """``E[u'] / u``, where ``u'`` is the unit vector ``u`` plus Gaussian noise of this variance, normalised."""
-    half_ratio = 0.5 / np.maximum(variance, _SMALL_NOISE / dim)
-    constant = math.exp(gammaln((dim + 1) / 2) - gammaln(dim / 2 + 1))
-    exact = constant * np.sqrt(half_ratio) * hyp1f1(0.5, dim / 2 + 1, -half_ratio)
-    return np.where(variance > _SMALL_NOISE / dim, exact, 1 - (dim - 1) * variance / 2)
-
-
-def _isotropic_share(variance: Array, dim: int) -> Array:
-    """The ``g`` in ``E[u' u'^T] = (1 - g) u u^T + g I / d``."""
-    exact = hyp1f1(1, dim / 2 + 1, -0.5 / np.maximum(variance, _SMALL_NOISE / dim))
-    return np.where(variance > _SMALL_NOISE / dim, exact, dim * variance)
+    def _needs_gaussians(self, splitting: Splitting) -> bool:
+        return bool(splitting.row_dim * splitting.noise.max() ** 3 > _BOUNDED_NOISE_ERROR)
 
 
 class _Match:
@@ -53,7 +38,7 @@ class _Match:
 
     def __init__(self, coefficients: MRCCoefficients, dt: float, tail: float) -> None:
         self.coefficients, self.dt, self.dim = coefficients, dt, coefficients.dim
-        self.after = remaining_drift(coefficients, tail)
+        self.after = remaining_drift(coefficients, tail, self.dim)
         self.off_diagonal = ~np.eye(self.dim, dtype=bool)
         self.noise = self._feasible(self._matched_noise())
 
@@ -68,12 +53,7 @@ class _Match:
     def _matched_noise(self) -> Array:
         kappa, c, a = self.coefficients.kappa, self.coefficients.c, self.coefficients.a
         target = (self.coefficients.variance(c, self.dt) * self.off_diagonal).sum(axis=1)
-        noise = (
-            a**2
-            * decay_integral(4 * kappa + 2 * a**2, self.dt)
-            / np.diag(self.after.slope) ** 2
-            * (self.dim > 1)
-        )
+        noise = a**2 * decay_integral(4 * kappa + 2 * a**2, self.dt) / np.diag(self.after.slope) ** 2
         for _ in range(12):
             model = (self._variance(noise, c) * self.off_diagonal).sum(axis=1)
             measurable = model > 1e-9  # below this, rounding swamps the ratio, and the first guess is good
@@ -125,16 +105,15 @@ class _Match:
             low, high = np.where(too_little, middle, low), np.where(too_little, high, middle)
         return low
 
-    def sphere_step(self) -> SphereStep:
-        gaussian = bool(self.dim * self.noise.max() ** 3 > _BOUNDED_NOISE_ERROR)
-        spreads = np.sqrt(self.noise), np.sqrt(self._shock_noise())
-        return SphereStep.of(self._before(self.noise), *spreads, self.after, gaussian)
+    def splitting(self) -> Splitting:
+        return Splitting(self._before(self.noise), self.noise, self._shock_noise(), self.dim, self.after)
 
 
-def _best_match(coefficients: MRCCoefficients, dt: float) -> _Match:
+@functools.lru_cache(maxsize=32)
+def _best_match(coefficients: MRCCoefficients, dt: float) -> Splitting:
     """A closing drift of half a step centres the noise, but fast mean reversion allows only a short one."""
     fastest = 2 * coefficients.kappa.max()
-    centred = _Match(coefficients, dt, dt / 2 if fastest * dt <= 0.5 else 0.25 / fastest)
-    if centred.error(coefficients.c) <= _DEVIATION_ERROR / 2:
-        return centred
-    return min(centred, _Match(coefficients, dt, 0.0), key=lambda match: match.error(coefficients.c))
+    match = _Match(coefficients, dt, dt / 2 if fastest * dt <= 0.5 else 0.25 / fastest)
+    if match.error(coefficients.c) > DEVIATION_ERROR / 2:
+        match = min(match, _Match(coefficients, dt, 0.0), key=lambda each: each.error(coefficients.c))
+    return match.splitting()

@@ -1,0 +1,70 @@
+"""What the general MRC schemes share: half a step of drift, a step of each row in turn, half a step of drift."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from corrmodels._checks import Array
+from corrmodels.analytics.mrc_coefficients import MRCCoefficients
+from corrmodels.kernels import linalg
+from corrmodels.kernels.lanes import LANES
+from corrmodels.kernels.row_by_row import affine_drift
+from corrmodels.schemes._mrc import SplittingScheme
+from corrmodels.schemes._packed import PackedScheme, PackedState
+from corrmodels.schemes._splitting import Drift, Splitting, remaining_drift
+from corrmodels.schemes.step import Step
+
+
+class _RowStep(NamedTuple):
+    half_drift: Array
+    clocks: Array
+
+
+class RowByRowScheme(SplittingScheme, PackedScheme):
+    """An MRC scheme for every set of parameters that satisfies the weak existence condition."""
+
+    weak_order = 2.0
+    _takes_matrix_functions = True
+    _move_rows: ClassVar[Callable[..., None]]
+
+    @abstractmethod
+    def _clocks(self, elapsed: Array, dim: int) -> Array:
+        """What the kernel takes for each row's ``a^2 dt``."""
+
+    def _splitting(self, coefficients: MRCCoefficients, dt: float) -> Splitting:
+        return Splitting.second_order(coefficients, dt, coefficients.dim - 1)
+
+    def _half_drift(self, coefficients: MRCCoefficients, dt: float) -> Drift:
+        return remaining_drift(coefficients, dt / 2, coefficients.dim - 1)
+
+    def _row_clocks(self, coefficients: MRCCoefficients, dt: float, width: int) -> Array:
+        clocks = self._clocks(coefficients.a**2 * dt * (coefficients.dim > 1), coefficients.dim)
+        return np.broadcast_to(clocks, (width, coefficients.dim)).T.copy()
+
+    def _design(self, coefficients: MRCCoefficients, dt: float) -> _RowStep:
+        half = np.array([linalg.lower_entries(part) for part in self._half_drift(coefficients, dt)])
+        return _RowStep(half, self._row_clocks(coefficients, dt, LANES))
+
+    def _move(self, state: PackedState, step: Step, clocks: Array) -> None:
+        self._move_rows(
+            state.packed, clocks, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows
+        )
+
+    def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
+        if process._schedule.reads_matrix:
+            return self._advance_by_path(process, state, step)
+        affine_drift(state.packed, step.coefficients.half_drift, step.dim)
+        self._move(state, step, step.coefficients.clocks)
+        affine_drift(state.packed, step.coefficients.half_drift, step.dim)
+        return state
+
+    def _advance_by_path(self, process: Any, state: PackedState, step: Step) -> PackedState:
+        matrices = self.correlation(process, state, step)
+        coefficients = self._frozen(process, matrices, step)
+        half = self._half_drift(coefficients, step.dt)
+        state = state._replace(packed=linalg.pack(half.apply(matrices), step.n_paths))
+        self._move(state, step, self._row_clocks(coefficients, step.dt, step.n_paths))
+        moved = half.apply(self.correlation(process, state, step))
+        return state._replace(packed=linalg.pack(moved, step.n_paths))
