@@ -23,8 +23,8 @@ class BarrierBasketOption(Payoff):
     """A European option on ``sum(weights * spots)`` that knocks in or out when that sum crosses ``barrier``.
 
     ``barrier_type`` is ``"down-and-out"``, ``"down-and-in"``, ``"up-and-out"`` or ``"up-and-in"``. The
-    barrier is observed daily from ``start_date``, or on the dates of ``schedule``, and always at maturity. As in
-    QuantLib, ``rebate`` is paid when the option knocks out, or at maturity if it never knocks in. With
+    barrier is observed daily from ``start_date``, or on the dates of ``schedule``, and always at maturity.
+    As in QuantLib, ``rebate`` is paid when the option knocks out, or at maturity if it never knocks in. With
     ``relative=True`` the weights apply to the performances ``S(t) / S(start_date)``.
     """
 

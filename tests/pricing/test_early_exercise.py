@@ -1,0 +1,132 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import corrmodels as cm
+from tests.helpers import assert_within_errors
+
+# Andersen and Broadie (2004), table 2: 95% intervals for calls on the maximum, by assets and spot.
+INTERVALS = {
+    (2, 90): (8.053, 8.082),
+    (2, 100): (13.892, 13.934),
+    (2, 110): (21.316, 21.359),
+    (3, 90): (11.265, 11.308),
+    (3, 100): (18.661, 18.728),
+    (3, 110): (27.512, 27.663),
+    (5, 90): (16.602, 16.655),
+    (5, 100): (26.109, 26.292),
+    (5, 110): (36.704, 36.832),
+}
+QUARTERS = [0.25, 0.5, 0.75, 1.0]
+
+
+def generator(spots, vols=0.2, rate=0.06, yields=0.0, correlation=0.0):
+    market = cm.Market.flat(spots, vols, rate, yields)
+    return cm.PathGenerator(market, cm.ConstantCorrelation(cm.equicorrelation(len(spots), correlation)))
+
+
+@pytest.mark.parametrize(
+    ("dim", "spot"),
+    [
+        case if case in [(2, 110), (3, 90), (5, 100)] else pytest.param(*case, marks=pytest.mark.study)
+        for case in INTERVALS
+    ],
+)
+def test_max_calls_are_within_half_a_percent_of_the_published_intervals(dim, spot):
+    option = cm.BermudanBasketOption("call", 100, np.arange(1, 10) / 3, basket="max")
+    paths = generator([spot] * dim, rate=0.05, yields=0.1)
+    result = cm.price(option, paths, 400_000, seed=1, control_variates=True)
+    low, high = INTERVALS[dim, spot]
+    assert 0.995 * low < result.price < 1.005 * high
+
+
+def optimal_put(n_dates=25, steps=80):
+    """A put at 40 on a spot of 36, on a binomial tree with ``steps`` between exercise dates."""
+    n = n_dates * steps
+    up, growth = np.exp(0.2 / n**0.5), np.exp(0.06 / n)
+    chance, values = (growth - 1 / up) / (up - 1 / up), np.zeros(n + 1)
+    for k in range(n, 0, -1):
+        if k % steps == 0:
+            values = np.maximum(values, 40 - 36 * up ** np.arange(-k, k + 1, 2))
+        values = (chance * values[1:] + (1 - chance) * values[:-1]) / growth
+    return values[0]
+
+
+PUT = cm.BermudanBasketOption("put", 40, np.arange(1, 26) / 25, [1], training_paths=20_000)
+
+
+def test_a_put_on_one_asset():
+    result = cm.price(PUT, generator([36]), 100_000, seed=1)
+    assert_within_errors(result.price, result.stderr, optimal_put())
+
+
+def test_a_call_without_dividends_is_european():
+    payoffs = {
+        "bermudan": cm.BermudanBasketOption("call", 150, QUARTERS, [1, 1], training_paths=20_000),
+        "one date": cm.BermudanBasketOption("call", 150, [1], [1, 1]),
+        "european": cm.BasketOption("call", 150, 1, [1, 1]),
+    }
+    prices = cm.price(payoffs, generator([100, 50]), 50_000, seed=1).price.values
+    assert prices[0] == pytest.approx(prices[2], rel=2e-3)
+    assert prices[1] == pytest.approx(prices[2])
+
+
+def test_the_rule_never_sees_the_paths_that_it_prices(monkeypatch):
+    seen, spots = [], cm.Observation.spots.fget
+    monkeypatch.setattr(cm.Observation, "spots", property(lambda now: seen.append(spots(now)) or seen[-1]))
+    cm.price(dataclasses.replace(PUT, schedule=[0.5, 1], training_paths=1000), generator([36]), 1000, seed=1)
+    assert len(seen) == 4
+    assert not np.intersect1d(seen[:2], seen[2:]).size
+
+
+def test_the_rule_gains_from_seeing_correlation(monkeypatch):
+    process = cm.MRC(np.eye(2), 0.5, np.eye(2), 1.0)
+    paths = cm.PathGenerator(cm.Market.flat([100, 100], 0.3, 0.1, [0.2, 0.2]), process, dt=0.1)
+    option = cm.BermudanBasketOption("call", 0, np.arange(1, 11) / 5, [1, -1], training_paths=30_000)
+    seeing = cm.price(option, paths, 100_000, seed=1)
+    monkeypatch.setattr(cm.Observation, "pair_sum", lambda now, weights: np.zeros(now.n_paths))
+    blind = cm.price(option, paths, 100_000, seed=1)
+    assert seeing.price > 1.003 * blind.price  # on the same paths
+
+
+def test_exercise_today_is_a_choice_and_past_dates_are_not():
+    option = cm.BermudanBasketOption("put", 100, [-0.5, 0, 0.5, 1], [1], training_paths=1000)
+    assert cm.price(option, generator([40]), 100, seed=1).price == pytest.approx(60)
+    lagged = dataclasses.replace(option, payment_lag_days=73)
+    assert cm.price(lagged, generator([40]), 100, seed=1).price == pytest.approx(60 * np.exp(-0.012))
+    with pytest.raises(cm.CorrModelsError, match="expired"):
+        cm.price(dataclasses.replace(option, schedule=[-0.5, 0]), generator([40]))
+
+
+def test_performances_from_a_past_start_are_weighted_spots():
+    terms = {"basket": "min", "training_paths": 2000}
+    payoffs = {
+        "relative": cm.BermudanBasketOption(
+            "put", 1, QUARTERS, relative=True, start_date=-1, fixings={-1: [80, 64]}, **terms
+        ),
+        "absolute": cm.BermudanBasketOption("put", 1, QUARTERS, [1 / 80, 1 / 64], **terms),
+    }
+    relative, absolute = cm.price(payoffs, generator([100, 60]), 2000, seed=1).price.values
+    assert relative == pytest.approx(absolute)
+
+
+def test_a_seed_fixes_the_price_on_any_number_of_threads():
+    option = cm.BermudanBasketOption("put", 150, QUARTERS, [1, 1], training_paths=20_000)
+    one, two = (cm.price(option, generator([100, 50]), 20_000, 1, workers).price for workers in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({}, "needs its weights"),
+        ({"basket": "worst"}, "basket must be one of"),
+        ({"weights": [1], "training_paths": 10}, "training_paths must be at least 1,000"),
+        ({"weights": [1], "training_paths": 10**12}, "lower training_paths"),
+        ({"weights": [1, 1]}, "weights needs one value for each of 1 assets"),
+    ],
+)
+def test_bad_terms_are_named(terms, message):
+    with pytest.raises(cm.CorrModelsError, match=message):
+        cm.price(cm.BermudanBasketOption("put", 100, QUARTERS, **terms), generator([100]))
