@@ -82,6 +82,8 @@ def split_matrix(values: Any, what: str) -> tuple[Array, Names | None]:
     """A square matrix, not yet checked for NaN, with columns in the order of its rows, and its names."""
     if isinstance(values, xr.DataArray) and values.ndim == 2:
         values = values.to_pandas()
+    elif callable(getattr(values, "rows", None)):  # QuantLib's Matrix
+        values = [[values[i][j] for j in range(values.columns())] for i in range(values.rows())]
     matrix = array(values, what, ndim=2, finite=False)
     if matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise CorrModelsError(f"{what} must be a square matrix, but its shape is {matrix.shape}")

@@ -19,6 +19,7 @@ from corrmodels_quantlib._vols import Remarks, VolReader
 
 _DEFAULT_HORIZON = 10.0
 _LONGEST_HORIZON = 100.0
+_LONGEST_LAG = 2.0
 
 
 def market(
@@ -47,8 +48,17 @@ def market(
     Negative local variance is an error. With ``repair=True`` the closest sound vols are used instead, and a
     warning and ``Market.notes`` give the extent.
     """
-    source = Source(processes, weights, index, discount, dividends, quanto, correlation, repair)
-    days = source.days(horizon)
+    source = Source(
+        processes,
+        weights,
+        index=index,
+        discount=discount,
+        dividends=dividends,
+        quanto=quanto,
+        correlation=correlation,
+        repair=repair,
+    )
+    days = Days(*source.span(horizon))
     return source.assemble(days, {key: source.read(key, days) for key in source.processes})
 
 
@@ -77,6 +87,7 @@ class Source:
         self,
         processes: Any,
         weights: Any = None,
+        *,
         index: Any = None,
         discount: Any = None,
         dividends: Mapping[str, Sequence[Any]] | None = None,
@@ -113,13 +124,14 @@ class Source:
             raise CorrModelsError(f"{what} must be a mapping from asset names, not {type(values).__name__}")
         return {one_of(name, f"a name in {what}", self.names): each for name, each in (values or {}).items()}
 
-    def days(self, horizon: Time | None) -> Days:
+    def span(self, horizon: Time | None) -> tuple[ql.Date, float]:
+        """The evaluation date, and the years to read."""
         today = ql.Settings.instance().evaluationDate
         if horizon is None:
-            return Days(today, min(_DEFAULT_HORIZON, max(self._last_pillar() - today, 1) / DAYS_PER_YEAR))
+            return today, min(_DEFAULT_HORIZON, max(self._last_pillar() - today, 1) / DAYS_PER_YEAR)
         years = year_fraction(horizon, today.to_date(), "horizon")
         what = f"horizon, in years from the evaluation date {today.ISO()},"
-        return Days(today, number(years, what, positive=True, high=_LONGEST_HORIZON))
+        return today, number(years, what, positive=True, high=_LONGEST_HORIZON)
 
     def _last_pillar(self) -> ql.Date:
         with naming("the discount curve"):
@@ -161,15 +173,18 @@ class Source:
 
     def assemble(self, days: Days, readings: Mapping[str | None, Reading]) -> Market:
         remarks = Remarks()
-        if self.discount is None:
-            discounts = self._common_discounts(days, readings)
-        else:
-            with naming("the discount curve"):
-                discounts = _read_curve(self.discount, "the discount curve", days, remarks)
+        handle = self._common_curve(days, readings) if self.discount is None else self.discount
+        with naming("the discount curve"):
+            if self.discount is not None:
+                remarks.notes += days.check(handle, "the discount curve")
+            # Payments can lag the last observation, so this curve is read further than the rest.
+            pillar = (handle.maxDate() - days.today) / DAYS_PER_YEAR
+            paying = Days(days.today, max(min(days.horizon + _LONGEST_LAG, pillar), days.horizon))
+            discount = paying.curve(paying.discounts(handle, "the discount curve"))
         said = [*(readings[key].remarks for key in self.processes), remarks]
         return Market(
             [readings[name].asset for name in self.names],
-            days.curve(discounts),
+            discount,
             weights=self.weights,
             date=days.today.to_date(),
             index=readings[None].asset if None in readings else None,
@@ -177,7 +192,7 @@ class Source:
             notes=[message for each in said for message in each.warnings + each.notes],
         )
 
-    def _common_discounts(self, days: Days, readings: Mapping[str | None, Reading]) -> Array:
+    def _common_curve(self, days: Days, readings: Mapping[str | None, Reading]) -> Any:
         advice = "pass the curve that discounts payments as discount="
         domestic = [name for name in self.names if name not in self.quanto]
         if not domestic:
@@ -191,10 +206,12 @@ class Source:
                     f"the risk-free curves of {domestic[0]} and {name} differ: their discount factors on "
                     f"{days.describe(day)} are {first[day]:.9g} and {other[day]:.9g}; {advice}"
                 )
-        return first
+        return self.processes[domestic[0]].riskFreeRate()
 
 
 def _named(processes: Any) -> dict[str, Any]:
+    if isinstance(processes, ql.StochasticProcessArray):
+        raise CorrModelsError("a StochasticProcessArray does not reveal its processes; pass them by name")
     if isinstance(processes, list | tuple | ql.GeneralizedBlackScholesProcessVector):
         processes = {f"S{i}": process for i, process in enumerate(processes)}
     if not isinstance(processes, Mapping) or not processes:

@@ -97,6 +97,18 @@ def test_past_the_last_pillar():
     assert "extrapolated by QuantLib past its last pillar" in market.notes[0]
 
 
+def test_a_payment_after_the_horizon_is_discounted_on_the_curve():
+    rates = zero_curve()
+    assert cmql.market([process(rate=rates)], horizon=0.5).discount(2.0) == pytest.approx(rates.discount(2.0))
+
+
+def test_quantlib_matrices_and_arrays_are_taken_as_they_are():
+    matrix = ql.Matrix([[1, 0.4], [0.4, 1]])
+    market = cmql.market([process(), process()], ql.Array([0.3, 0.7]), horizon=1, correlation=matrix)
+    assert (market.weights[1], market.correlation[0, 1]) == (0.7, 0.4)
+    assert cm.MRC(matrix, 1.0, matrix, 0.2).c[0, 1] == 0.4
+
+
 @pytest.mark.parametrize("pinned", [True, False])
 def test_global_settings_and_extrapolation_are_left_as_found(pinned):
     settings = ql.Settings.instance()
