@@ -12,7 +12,7 @@ from corrmodels.analytics.mrc_coefficients import decay_integral
 from corrmodels.kernels import linalg
 from corrmodels.kernels.lanes import LANES, aligned_zeros
 from corrmodels.kernels.stochastic_local import local_sphere_step
-from corrmodels.schemes._sphere import PackedScheme, PackedState
+from corrmodels.schemes._packed import PackedScheme, PackedState
 from corrmodels.schemes.moment_matched import _isotropic_share, mean_shrink
 from corrmodels.schemes.step import Step
 

@@ -15,10 +15,11 @@ from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
 
 _ROUNDING = 1e-14
+_NEARLY_SINGULAR = 1e-6
 
 
 class _Design(NamedTuple):
-    """The mean half-way through a step, and the step itself on the principal axes of its noise."""
+    """The mean half-way through a step, and the step itself on axes that make its noise independent."""
 
     half_m: Array
     half_added: Array
@@ -42,19 +43,29 @@ def _root(matrix: Array) -> Array:
     return (vectors * np.sqrt(kept)) @ vectors.T
 
 
+def _axes(q: Array) -> tuple[Array, Array]:
+    """``axes`` and the leading, positive ``clocks`` for which ``q = axes diag(clocks) axes'``.
+
+    Cholesky's axes move little when ``q`` does; principal axes serve where ``q`` is nearly singular.
+    """
+    eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(q))
+    if eigenvalues[-1] <= _NEARLY_SINGULAR * eigenvalues[0]:
+        return vectors, eigenvalues[eigenvalues > _ROUNDING * eigenvalues[0]]
+    factor = np.linalg.cholesky(q)
+    return factor / np.diag(factor), np.diag(factor) ** 2
+
+
 def _design(law: WishartLaw, dt: float) -> _Design:
     half, (m, q, link) = law.flow(dt / 2), law.flow(dt)
-    eigenvalues, axes = (part[..., ::-1] for part in np.linalg.eigh(q))
-    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(q))])
-    clocks = eigenvalues[eigenvalues > _ROUNDING * eigenvalues[0]]
+    axes, clocks = _axes(q)
     # Each axis takes its correlation from what the axes before it have left of the assets' normals.
     links, left = [], 1.0
-    for wanted in (axes.T @ link)[: clocks.size] / np.sqrt(clocks * dt):
+    for wanted in np.linalg.solve(axes, link)[: clocks.size] / np.sqrt(clocks * dt):
         links.append(float(np.clip(wanted / math.sqrt(left), -1, 1)) if left > 0 else 0.0)
         left *= 1 - links[-1] ** 2
     outward = np.ascontiguousarray(np.roll(axes, -clocks.size, axis=1))
-    half_m = np.ascontiguousarray(half.m)
-    return _Design(half_m, _root(law.alpha * half.q), axes.T @ m, clocks.tolist(), links, outward)
+    half_m, inward = np.ascontiguousarray(half.m), np.ascontiguousarray(np.linalg.solve(axes, m))
+    return _Design(half_m, _root(law.alpha * half.q), inward, clocks.tolist(), links, outward)
 
 
 class WishartScheme(Scheme):
