@@ -8,6 +8,15 @@ from corrmodels_desk._readers.fits import dropped_quotes, surface_errors
 from corrmodels_desk._readers.history import read_history
 from corrmodels_desk._readers.market import read_market
 from corrmodels_desk._readers.vols import read_vols
+from corrmodels_desk._report.page import write_report
+from corrmodels_desk._report.plots import (
+    plot_correlation_paths,
+    plot_fit,
+    plot_implied_correlation,
+    plot_pair_risk,
+    plot_prices,
+    plot_smile,
+)
 from corrmodels_desk._results.files import read_results, write_results
 
 __all__ = [
@@ -15,6 +24,12 @@ __all__ = [
     "dropped_quotes",
     "example_book",
     "example_market",
+    "plot_correlation_paths",
+    "plot_fit",
+    "plot_implied_correlation",
+    "plot_pair_risk",
+    "plot_prices",
+    "plot_smile",
     "read_book",
     "read_correlation",
     "read_history",
@@ -22,5 +37,6 @@ __all__ = [
     "read_results",
     "read_vols",
     "surface_errors",
+    "write_report",
     "write_results",
 ]

@@ -76,6 +76,7 @@ def _start(
 
 @_app.command("price")
 def _price(
+    context: typer.Context,
     book: _Book = None,
     market: _Market = None,
     models: _Models = None,
@@ -94,12 +95,16 @@ def _price(
     from corrmodels_desk._commands.pricing import Request, price
 
     price(
-        Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report), tolerance
+        Request(
+            book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj
+        ),
+        tolerance,
     )
 
 
 @_app.command("risk")
 def _risk(
+    context: typer.Context,
     book: _Book = None,
     market: _Market = None,
     models: _Models = None,
@@ -127,7 +132,9 @@ def _risk(
     """A book's delta, gamma, vega and correlation risk, and ladders."""
     from corrmodels_desk._commands.pricing import Request, risk
 
-    request = Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report)
+    request = Request(
+        book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj
+    )
     risk(request, pairs, parameters, {"spot": spot, "vol": vol, "correlation": correlation})
 
 
@@ -195,7 +202,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: tell("warning", message)
-        status = _status(arguments)
+        status = _status(sys.argv[1:] if arguments is None else list(arguments))
     if status == _INTERRUPTED:
         tell("error", "interrupted")
         if arguments is None:  # a normal exit would wait for threads that are still compiling
@@ -203,9 +210,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _status(arguments: Sequence[str] | None) -> int:
+def _status(arguments: list[str]) -> int:
     try:
-        return typer.main.get_command(_app).main(arguments, "corrmodels", standalone_mode=False) or 0
+        return (
+            typer.main.get_command(_app).main(arguments, "corrmodels", standalone_mode=False, obj=arguments)
+            or 0
+        )
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except Exception as error:

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 import corrmodels as cm
-from corrmodels._checks import listing, one_of
+from corrmodels._checks import listing, number, one_of
 from corrmodels._errors import CorrModelsError
+from corrmodels._labels import per_asset
+from corrmodels.market.correlation import checked_correlation
 from corrmodels_desk._books.schedule import holds_times, times, trade_times
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.correlation import read_correlation
@@ -94,7 +96,7 @@ class Builder:
             raise CorrModelsError(f"{kind.__name__} needs {listing(lacking)}")
         try:
             if not issubclass(kind, cm.Payoff):
-                return kind(**{key: self._parameter(key, value, role) for key, value in terms.items()})
+                return kind(**{key: self._parameter(kind, key, value, role) for key, value in terms.items()})
             needs_start = "start_date" in defaults and (defaults | terms).get("relative", True)
             arguments = {key: self._term_of_trade(key, value) for key, value in terms.items()}
             return kind(**arguments | trade_times(terms, self.market.date, needs_start))
@@ -103,7 +105,9 @@ class Builder:
         except (TypeError, ValueError, AttributeError, LookupError) as error:
             raise CorrModelsError(f"a value is of the wrong kind for {kind.__name__}: {error}") from error
 
-    def _parameter(self, key: str, value: Any, role: str) -> Any:
+    def _parameter(self, kind: type, key: str, value: Any, role: str) -> Any:
+        if key == "x0" and getattr(kind, "family", None) == "Wishart" and not isinstance(value, list):
+            return self._covariance(value)
         if holds_times(key):
             given = times(value, self.market.date, key)
             if isinstance(given, list):
@@ -139,6 +143,17 @@ class Builder:
                 )
             return self.market.correlation
 
+    def _covariance(self, table: Any) -> Any:
+        if not isinstance(table, Mapping) or table.keys() != {"correlation", "vols"}:
+            raise CorrModelsError(
+                'x0 is a covariance matrix; give rows, or { correlation = "market", vols = 0.2 }'
+            )
+        matrix = self._matrix(table["correlation"], "x0.correlation")
+        vols = per_asset(table["vols"], self.market.names, "x0.vols")
+        for vol in vols:
+            number(vol, "each of x0.vols (a decimal: 0.2 for 20%)", low=0, high=5)
+        return checked_correlation(matrix, "x0.correlation")[0] * np.outer(vols, vols)
+
     def _term_of_trade(self, key: str, value: Any) -> Any:
         if key == "fixings" and isinstance(value, Mapping) and "file" in value:
             closes = read_history(self._file(value), **_settings(value))
@@ -152,7 +167,7 @@ class Builder:
             return None
         if key == "assets" and isinstance(value, list) and not all(isinstance(name, str) for name in value):
             raise CorrModelsError("assets must be names in quotation marks")
-        return _pairs(value) if "pair" in key else value
+        return _pairs(value) if key in ("pairs", "first", "second") else value
 
     @property
     def _index_name(self) -> str:

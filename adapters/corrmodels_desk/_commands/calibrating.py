@@ -21,6 +21,8 @@ from corrmodels_desk._example.book import example_mrc, usual_maturity
 from corrmodels_desk._example.market import example_market
 from corrmodels_desk._readers.fits import dropped_quotes, surface_errors
 from corrmodels_desk._readers.market import read_market
+from corrmodels_desk._report import canvas
+from corrmodels_desk._report.plots import plot_fit
 from corrmodels_desk._results.dataset import RESULTS_FORMAT
 from corrmodels_desk._results.figures import Table, describe_market
 from corrmodels_desk._results.files import write_table
@@ -48,6 +50,8 @@ def calibrate(request: Request) -> None:
         fit = _fit(request, market)
     if request.out:
         cm.save_model(fit.process, request.out)
+    if request.plot:
+        canvas.save(plot_fit(fit, ax=canvas.unmanaged_axes()), request.plot)
     if request.dropped:
         write_table(dropped_quotes(market).reset_index(names="row"), request.dropped)
     for note in fit.notes:
@@ -72,6 +76,8 @@ def _check(request: Request) -> None:
     for path, option, suffix in ((request.out, "--out", ".json"), (request.dropped, "--dropped", ".csv")):
         if path and path.suffix.lower() != suffix:
             raise CorrModelsError(f"{option} {path} must end in {suffix}")
+    if request.plot:
+        canvas.picture_format(request.plot)
     base = Path(request.base) if request.base else None
     check_targets([request.out, request.plot, request.dropped], [request.market, base])
 

@@ -1,6 +1,7 @@
 """The commands that run a book."""
 
 import dataclasses
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from corrmodels_desk._commands.terminal import progress_bars, show, show_table
 from corrmodels_desk._commands.workers import workers_for
 from corrmodels_desk._example.book import example_book
 from corrmodels_desk._readers.market import read_market
+from corrmodels_desk._report.page import check_report, write_report
 from corrmodels_desk._results.dataset import with_ladder
 from corrmodels_desk._results.figures import describe_market, describe_models, tables
 from corrmodels_desk._results.files import results_format, results_json, write_results
@@ -25,7 +27,7 @@ from corrmodels_desk._results.files import results_format, results_json, write_r
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments that ``price`` and ``risk`` share."""
+    """The arguments that ``price`` and ``risk`` share, and all ``arguments`` as they were typed."""
 
     book: Path | None
     market: Path | None
@@ -37,6 +39,7 @@ class Request:
     as_json: bool
     out: Path | None
     report: Path | None
+    arguments: Sequence[str]
 
 
 def price(request: Request, tolerance: float | None) -> None:
@@ -82,6 +85,10 @@ def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) ->
         )
         if request.out:
             write_results(results, request.out)
+        if request.report:
+            seed = [] if request.seed is not None else ["--seed", str(results.attrs["seed"])]
+            command = shlex.join(["corrmodels", *request.arguments, *seed])
+            write_report(book, request.report, results, progress=progress, command=command, **workers)
     if request.as_json:
         print(results_json(results), end="")
         return
@@ -97,6 +104,8 @@ def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) ->
 def _check_outputs(request: Request) -> None:
     if request.out:
         results_format(request.out)
+    if request.report:
+        check_report(request.report)
     check_targets([request.out, request.report], [request.book, request.market, *request.models])
 
 

@@ -1,0 +1,77 @@
+"""Matplotlib, which is an extra: axes to draw on, and figures as files."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from corrmodels._checks import one_of
+from corrmodels._errors import import_extra
+from corrmodels._files import atomic_path
+
+SIZE = (6.0, 4.0)
+MARKET_COLOUR = "#222222"
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's palette
+_LONGEST_LABEL = 28
+
+
+def matplotlib(module: str) -> Any:
+    import_extra("matplotlib", "plot", "plotting")
+    return import_extra(f"matplotlib.{module}", "plot", "plotting")
+
+
+def colours() -> Iterator[str]:
+    return itertools.cycle(_COLOURS)
+
+
+def label(name: Any) -> str:
+    """A user's name, shortened, and with no dollar sign that would start a formula."""
+    text = "".join(c if c.isprintable() else " " for c in str(name))
+    if len(text) > _LONGEST_LABEL:
+        text = text[: _LONGEST_LABEL - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def axes(ax: Any, x: str = "", y: str = "") -> Any:
+    """``ax``, or new ones from pyplot, with these titles."""
+    if ax is None:
+        ax = matplotlib("pyplot").subplots(figsize=SIZE, layout="constrained")[1]
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e8e8e8")
+    return ax
+
+
+def legend(ax: Any, entries: list[tuple[Any, Any]]) -> None:
+    """From artists and their names. Names are set afterwards, as Matplotlib may hide those like ``_x``."""
+    box = ax.legend([artist for artist, _ in entries], ["x"] * len(entries), frameon=False)
+    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(label(name))
+
+
+def unmanaged_axes(size: tuple[float, float] = SIZE) -> Any:
+    """Axes that pyplot knows nothing of, so that no window opens."""
+    return matplotlib("figure").Figure(size, layout="constrained").subplots()
+
+
+def picture_format(path: Path) -> str:
+    matplotlib("figure")
+    return one_of(path.suffix.lower(), f"the ending of {path}", (".png", ".svg", ".pdf"))[1:]
+
+
+def save(ax: Any, path: Path) -> None:
+    with atomic_path(path) as draft:
+        ax.figure.savefig(draft, format=picture_format(path), dpi=150)
+
+
+def svg(ax: Any) -> bytes:
+    """With its text as text, which a browser sets in any script that it has a font for."""
+    import matplotlib as mpl
+
+    buffer = io.BytesIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "corrmodels"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        ax.figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return buffer.getvalue()

@@ -1,0 +1,180 @@
+"""The further runs behind a report's pictures."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import corrmodels as cm
+from corrmodels import calibration
+from corrmodels._checks import Array
+from corrmodels._errors import CorrModelsError
+from corrmodels.analytics.dupire import implied_vols
+from corrmodels_desk._books.book import Book, Progress
+from corrmodels_desk._example.book import usual_maturity
+from corrmodels_desk._report import plots
+from corrmodels_desk._report.canvas import unmanaged_axes
+
+_MOST_TRADES, _MOST_NAMES_IN_PAIRS, _MOST_NAMES_IN_MATRICES = 30, 12, 100
+_PATHS_DRAWN, _TIMES_DRAWN = 6, 101
+
+
+class Picture(NamedTuple):
+    """``draw`` gives the axes and a caption, or raises the reason why there is no picture."""
+
+    title: str
+    draw: Callable[[], tuple[Any, str]]
+
+
+@dataclass(frozen=True)
+class Studies:
+    """They use the seed of ``results``. ``where`` holds the ``workers`` or the ``executor``."""
+
+    book: Book
+    results: xr.Dataset
+    where: dict[str, Any]
+    progress: Progress | None
+
+    def pictures(self) -> Iterator[Picture]:
+        if len(self.book.models) > 1:
+            yield Picture("Models side by side", self._prices)
+        yield Picture("Index smile", self._smile)
+        if self.book.market.dim > 1:
+            yield Picture("Implied correlation", self._implied_correlation)
+            yield Picture("Correlation paths", self._paths)
+            for name in self.book.models:
+                yield Picture(f"Pair risk under {name}", partial(self._pair_risk, name))
+
+    @property
+    def _seed(self) -> int:
+        return int(self.results.attrs["seed"])
+
+    @property
+    def _n_paths(self) -> int:
+        """The run's own, within what control variates need and what a picture can show."""
+        return max(min(int(self.results["n_paths"].min()), 20_000), 2_000, 100 * self.book.market.dim)
+
+    @cached_property
+    def _maturity(self) -> float:
+        market = self.book.market
+        last = max(market.time(trade.dates(market)[-1]) for trade in self.book.trades.values())
+        return usual_maturity(market, last) if last > 0 else usual_maturity(market)
+
+    @cached_property
+    def _moneyness(self) -> Array:
+        """Out to where a tenth or so of the paths end."""
+        market, t = self.book.market, self._maturity
+        vol = sum(w * float(a.vol(t / 2, a.spot)) for w, a in zip(market.weights, market.assets, strict=True))
+        return np.exp(max(vol, 0.01) * np.sqrt(t) * np.linspace(-1.25, 0.75, 9))
+
+    def _options(self, label: str) -> dict[str, Any]:
+        progress = partial(self.progress, label) if self.progress else None
+        return {"n_paths": self._n_paths, "seed": self._seed, "progress": progress, **self.where}
+
+    def _largest(self, names: Any, count: int) -> list[str]:
+        market = self.book.market
+        by_weight = (market.names[k] for k in np.argsort(-market.weights, kind="stable"))
+        return [name for name in by_weight if name in names][:count]
+
+    def _prices(self) -> tuple[Any, str]:
+        shown = self.results.isel(payoff=slice(_MOST_TRADES))
+        count = shown.sizes["payoff"]
+        ax = plots.plot_prices(shown, ax=unmanaged_axes((6.0, max(4.0, 0.25 * count))))
+        which = f"The first {count} trades. " if count < self.results.sizes["payoff"] else ""
+        return ax, f"{which}Each trade is scaled by its largest price."
+
+    @cached_property
+    def _smiles(self) -> dict[str, xr.Dataset]:
+        return {
+            name: cm.index_smile(
+                generator,
+                self._maturity,
+                self._moneyness,
+                control_variates=True,
+                **self._options(f"{name}: smile"),
+            )
+            for name, generator in self.book.models.items()
+        }
+
+    def _smile(self) -> tuple[Any, str]:
+        market = self.book.market
+        ax = plots.plot_smile(self._smiles, market, ax=unmanaged_axes())
+        lack = "" if market.index else " The market has no index vols to compare."
+        return ax, f"At {market.describe_time(self._maturity)}, from {self._n_paths:,} paths.{lack}"
+
+    def _implied_correlation(self) -> tuple[Any, str]:
+        market, strikes = self.book.market, self._moneyness
+        smiles = {
+            name: (smile["implied_vol"].values, smile["stderr"].values)
+            for name, smile in self._smiles.items()
+        }
+        if market.index:
+            quoted = implied_vols(market.index).implied_vol(self._maturity, strikes)
+            smiles["the market" if "market" in smiles else "market"] = quoted, 0 * quoted
+        vols, errors = (np.array([smile[k] for smile in smiles.values()]) for k in (0, 1))
+        if not np.isfinite(vols).all():
+            raise CorrModelsError("too few paths reach the strikes to tell their vols")
+        # A second inversion, one standard error up, carries each vol's error over to its correlation.
+        targets = np.stack([vols, vols + errors])
+        found = calibration.implied_correlation(
+            market,
+            self._maturity,
+            np.broadcast_to(strikes, targets.shape).ravel(),
+            self._seed,
+            vols=targets.ravel(),
+            n_paths=self._n_paths,
+            workers=self.where.get("workers"),
+        )
+        (rho, moved), (noise, _) = (
+            found[key].values.reshape(targets.shape) for key in ("correlation", "stderr")
+        )
+        curves = {
+            name: xr.Dataset(
+                {
+                    "correlation": ("moneyness", rho[k]),
+                    "stderr": ("moneyness", np.hypot(noise, moved - rho)[k]),
+                },
+                {"moneyness": strikes},
+            )
+            for k, name in enumerate(smiles)
+        }
+        caption = "The one correlation, for all pairs, that gives each vol of the smile."
+        gaps = " There is no point where no correlation reaches the vol." * bool(np.isnan(rho).any())
+        return plots.plot_implied_correlation(curves, ax=unmanaged_axes()), caption + gaps
+
+    def _paths(self) -> tuple[Any, str]:
+        market = self.book.market
+        pair = self._largest(market.names, 2) if market.dim <= _MOST_NAMES_IN_MATRICES else None
+        times, record = (
+            np.linspace(0, self._maturity, _TIMES_DRAWN),
+            "correlation" if pair else "average_correlation",
+        )
+        paths = {
+            name: generator.generate(times, _PATHS_DRAWN, self._seed, record=record)
+            for name, generator in self.book.models.items()
+        }
+        ax = plots.plot_correlation_paths(paths, pair, ax=unmanaged_axes())
+        return ax, f"{_PATHS_DRAWN} paths under each model."
+
+    def _pair_risk(self, name: str) -> tuple[Any, str]:
+        caption = "The whole book's gain when one pair's correlation rises by 0.01"
+        if "pair_risk" in self.results:
+            risk = self.results.sel(model=name)
+        else:
+            traded = {asset for trade in self.book.trades.values() for asset in trade.names(self.book.market)}
+            assets = self._largest(traded, _MOST_NAMES_IN_PAIRS)
+            if len(assets) < 2:
+                raise CorrModelsError("the book is on one asset")
+            options = self._options(f"{name}: pair risk")
+            risk = cm.risk(
+                dict(self.book.trades), self.book.models[name], assets=assets, pairs="all", **options
+            )
+            caption += f", from {self._n_paths:,} paths"
+            if len(assets) < len(traded):
+                caption += f", for the {len(assets)} largest of its {len(traded)} names"
+        error = 0.01 * risk["pair_risk_stderr"].sum("payoff").max().item()
+        ax = plots.plot_pair_risk(risk, ax=unmanaged_axes((6.0, 4.8)))
+        return ax, f"{caption}. Standard errors are at most {float(f'{error:.2g}'):,g}."
