@@ -140,7 +140,7 @@ def _fit_json(fit: calibration.Fit[Any], market: cm.Market) -> str:
 
     document = {
         "format_version": RESULTS_FORMAT,
-        "fit": records(fit.report.to_dataframe()),
+        "results": records(fit.report.to_dataframe()),
         "surfaces": records(surface_errors(market)),
         "settings": {key: value for key, value in fit.report.attrs.items() if key != "format_version"},
         "warnings": fit.notes,

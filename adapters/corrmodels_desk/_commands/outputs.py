@@ -21,5 +21,5 @@ def check_targets(targets: Iterable[Path | None], inputs: Iterable[Path | None])
             raise CorrModelsError(f"cannot write {target}: the folder is read-only")
         if target.resolve() in read:
             raise CorrModelsError(f"{target} is an input of this run; choose another name to write to")
-        if folder in read and is_market_table(target):
+        if (folder / "market.toml").exists() and is_market_table(target):
             raise CorrModelsError(f"{target} would be read as a table of the market; choose another name")

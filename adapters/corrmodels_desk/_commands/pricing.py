@@ -21,7 +21,7 @@ from corrmodels_desk._example.book import example_book
 from corrmodels_desk._readers.market import read_market
 from corrmodels_desk._report.page import check_report, write_report
 from corrmodels_desk._results.dataset import with_ladder
-from corrmodels_desk._results.figures import describe_market, describe_models, tables
+from corrmodels_desk._results.figures import describe_market, describe_models, footnote, tables
 from corrmodels_desk._results.files import results_format, results_json, write_results
 
 
@@ -96,7 +96,7 @@ def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) ->
     show("\n".join(describe_models(results)))
     for table in tables(results):
         show_table(table)
-    show("\n± is one standard error.")
+    show(f"\n{footnote(results)}")
     for note in results.attrs["notes"].splitlines():
         tell("note", note)
 

@@ -15,7 +15,7 @@ from corrmodels_desk._context import recorded_warnings
 from corrmodels_desk._report import canvas
 from corrmodels_desk._report.studies import Picture, Studies
 from corrmodels_desk._results.dataset import model_settings
-from corrmodels_desk._results.figures import Table, describe_market, describe_models, tables
+from corrmodels_desk._results.figures import Table, describe_market, describe_models, footnote, tables
 from corrmodels_desk._tables.text import FilePath
 
 REPORT_FORMAT = 1
@@ -61,6 +61,7 @@ def write_report(
         ],
         "notes": results.attrs["notes"].splitlines(),
         "tables": tables(results),
+        "footnote": footnote(results),
         "pictures": [_drawn(picture) for picture in Studies(book, results, where, progress).pictures()],
         "settings": _settings(results),
         "parameters": {name: own["parameters"] for name, own in models.items()},

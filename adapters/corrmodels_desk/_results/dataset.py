@@ -14,8 +14,16 @@ _OF_A_MODEL = ("process", "scheme", "scheme_chosen_by", "dt", "n_steps", "n_path
 def side_by_side(results: Mapping[str, xr.Dataset], notes: Sequence[str]) -> xr.Dataset:
     """Along ``model``. Settings that can differ between models become coordinates."""
     combined = xr.concat(
-        list(results.values()), "model", data_vars="all", coords="minimal", compat="override", join="outer"
+        [result.drop_vars("bump", errors="ignore") for result in results.values()],
+        "model",
+        data_vars="all",
+        coords="minimal",
+        compat="override",
+        join="outer",
     )
+    if "parameter" in combined.dims:
+        bumps = [result["bump"].reindex_like(combined, fill_value="").values for result in results.values()]
+        combined.coords["bump"] = ("model", "parameter"), np.array(bumps, dtype=str)
     settings = pd.DataFrame([result.attrs for result in results.values()], dtype=object)
     own = [key for key in settings if key in _OF_A_MODEL or settings[key].astype(str).nunique() > 1]
     coords = {key: ("model", np.array(settings[key].fillna("").tolist())) for key in own}
@@ -52,6 +60,8 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         values, error = results[measure], error_name(results, measure)
         places = np.indices(values.shape).reshape(values.ndim, values.size)
         labels = {str(dim): results[dim].values[k] for dim, k in zip(values.dims, places, strict=True)}
+        if "bump" in values.coords:
+            labels["bump"] = values["bump"].broadcast_like(values).transpose(*values.dims).values.ravel()
         errors = results[error].transpose(*values.dims).values.ravel() if error else np.nan
         frames.append(
             pd.DataFrame(labels | {"measure": measure, "value": values.values.ravel(), "stderr": errors})

@@ -47,6 +47,11 @@ def describe_models(results: xr.Dataset) -> list[str]:
     ]
 
 
+def footnote(results: xr.Dataset) -> str:
+    per_unit = " Risks are per unit: multiply vega and correlation risk by 0.01 for one point."
+    return "± is one standard error." + per_unit * ("vega" in results)
+
+
 def _texts(results: xr.Dataset, measure: str) -> xr.DataArray:
     error = error_name(results, measure)
     return xr.apply_ufunc(
@@ -55,7 +60,7 @@ def _texts(results: xr.Dataset, measure: str) -> xr.DataArray:
 
 
 def _label(dim: Any, value: Any) -> str:
-    return f"{value:+g}" if str(dim).endswith("_shift") else str(value)
+    return (f"{value:+g}" if value else "0") if str(dim).endswith("_shift") else str(value)
 
 
 def _by_model(results: xr.Dataset, measure: str, title: str) -> Table:

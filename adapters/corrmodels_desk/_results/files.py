@@ -20,7 +20,16 @@ _SUFFIXES = (".csv", ".xlsx", ".nc", ".json")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _LONG_SETTINGS = ("parameters", "notes", "warnings")
 _EXCEL_CELL, _EXCEL_ROWS = 32_000, 1_048_575
-_NUMBERS = ("price", "value", "stderr")
+_NUMBERS = (
+    "price",
+    "value",
+    "stderr",
+    "spot_shift",
+    "vol_shift",
+    "correlation_shift",
+    "maturity",
+    "moneyness",
+)
 
 
 def results_format(path: FilePath) -> str:
@@ -37,6 +46,10 @@ def write_results(results: xr.Dataset, path: FilePath) -> None:
     The file appears whole or not at all, and no name in it becomes a spreadsheet formula.
     """
     suffix = results_format(path)
+    if not isinstance(results, xr.Dataset) or not results.data_vars:
+        raise CorrModelsError(
+            f"results must be a Dataset, as price and risk give, not a {type(results).__name__}"
+        )
     results = results.assign_attrs(format_version=RESULTS_FORMAT)
     with atomic_path(path) as draft:
         if suffix == ".nc":
