@@ -88,7 +88,7 @@ def test_the_stored_book_gives_the_prices_of_the_same_objects_in_python(samples)
     for name, generator in models.items():
         expected = cm.price(trades, generator, 2000, 7)
         np.testing.assert_array_equal(
-            results.sel(model=name)[["price", "stderr"]].to_array(), expected.to_array()
+            results.sel(model=name)[["price", "stderr"]].to_dataarray(), expected.to_dataarray()
         )
 
 
@@ -156,11 +156,9 @@ def test_a_schedule_runs_from_the_trades_start_to_its_maturity(trade):
 
 def test_fixings_from_a_file(read, write):
     write("Date;a;b;c\n02.12.2024;125;50,5;20\n03.12.2024;120;51;21\n", "closes.csv")
-    terms = (
-        'type = "EverestOption", start_date = 2024-12-02, maturity = 2025-02-07, fixings.file = "closes.csv"'
-    )
+    terms = 'type = "EverestOption", start_date = 2024-12-02, maturity = 2024-12-03, payment_lag_days = 100, fixings.file = "closes.csv"'
     price = read(f"trades.t = {{ {terms} }}\n{MODEL}").price(n_paths=100).price.item()
-    assert price == pytest.approx(100 / 125)
+    assert price == pytest.approx(120 / 125 * np.exp(-0.03 * 34 / 365))
 
 
 FORWARD = '[trades.f]\ntype = "Autocallable"\nschedule = { calendar = "TARGET", every = "3M", end = "1Y" }\n'

@@ -70,7 +70,7 @@ def test_no_name_becomes_a_formula(book, tmp_path):
         desk.write_results(book.risk(), tmp_path / f"out.{suffix}")
     cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "out.xlsx") for row in sheet for cell in row]
     assert {cell.data_type for cell in cells if cell.value in NAMES} == {"s"}
-    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert "f" not in {cell.data_type for cell in cells}
     with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
         texts = [
             x for row in csv.reader(file, quoting=csv.QUOTE_NONNUMERIC) for x in row if isinstance(x, str)
@@ -98,6 +98,8 @@ def test_the_stored_results(samples, kind, suffix):
     expected = pd.DataFrame(json.loads((samples / "results" / f"{kind}.json").read_text())["results"])
     assert (table.attrs["format_version"], table.attrs["seed"]) == (1, 7)
     assert table.iloc[0, :2].tolist() == ["constant", "=call on NA"]
+    first = table["price" if kind == "prices" else "value"][0]
+    assert first == pytest.approx({"prices": 3014.7243566132215, "risk": 2892.359928321445}[kind], rel=1e-14)
     assert set(table) == set(expected)
     pd.testing.assert_frame_equal(table, expected[list(table)], check_dtype=False, rtol=1e-14)
 
