@@ -77,13 +77,18 @@ def test_risk_and_a_ladder_against_black(run, book):
         assert abs(row["value"] - expected) < 4 * row["stderr"] < 0.1 * abs(expected)
     assert len(figures(output, measure="pair_risk")) == 6
     table = run(*arguments)[1]
-    assert all(title in table for title in ("by asset", "by pair", "to parameters", "Change in price"))
+    assert all(title in table for title in ("by asset", "to parameters", "Change in price"))
 
 
 def test_a_books_own_risk_and_ladder_settings(run, samples):
     output = run("risk", samples / "book.toml", "--paths", 100, "--json")[1]
     assert {row["asset"] for row in figures(output, measure="pair_risk")} == {"NA", "Kiwi"}
     assert {row["spot_shift"] for row in figures(output, measure="change")} == {-0.1, 0.1}
+    (row,) = figures(output, measure="pair_risk", model="MRC", payoff="running", asset="NA")
+    table = run("risk", samples / "book.toml", "--paths", 100)[1].split("Risk by pair, under MRC")[1]
+    (line,) = [line.split() for line in table.splitlines() if line.startswith("running")]
+    assert line[1:3] == ["NA", "Kiwi"]
+    assert float(line[3]) == pytest.approx(row["value"], abs=0.1 * row["stderr"])
 
 
 @pytest.mark.parametrize(
@@ -192,7 +197,9 @@ def test_a_missing_extra_is_named_before_anything_is_read(run, monkeypatch, modu
 def test_price_and_calibrate_need_no_extras(trio):
     script = f"""
 import sys
-sys.modules.update(dict.fromkeys(["dask", "distributed", "jinja2", "matplotlib", "netCDF4", "zarr"]))
+from importlib.machinery import PathFinder
+find, extras = PathFinder.find_spec, ["dask", "distributed", "jinja2", "matplotlib", "netCDF4", "zarr"]
+PathFinder.find_spec = lambda name, *rest: None if name in extras else find(name, *rest)
 from corrmodels_desk.cli import main
 assert main(["--help"]) == 0 and "numpy" not in sys.modules
 market = {str(trio)!r}
