@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from corrmodels._checks import Array
+from corrmodels._checks import Array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
 from corrmodels.analytics.mrc_schedule import Schedule
@@ -21,6 +21,11 @@ Polynomial = dict[Monomial, float]
 
 _MOST_MONOMIALS = 50_000
 _MOST_DENSE = 500
+
+
+def checked_time(t: float, what: str) -> float:
+    """Infinity stands for the ergodic law."""
+    return math.inf if t == math.inf else number(t, what, low=0)
 
 
 def monomial(pairs: Iterable[tuple[int, int]]) -> Monomial:

@@ -5,20 +5,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from corrmodels._checks import Array, number
+from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import Names, pair_positions, position
-from corrmodels.analytics import mrc_averages, mrc_moments
+from corrmodels._version import __version__
+from corrmodels.analytics import mrc_averages, mrc_ergodic, mrc_moments
 from corrmodels.analytics.mrc_coefficients import Condition
 from corrmodels.analytics.mrc_schedule import Schedule
+from corrmodels.analytics.wright_fisher import WrightFisher
+from corrmodels.market.correlation import ROUNDING
 from corrmodels.processes._inputs import Inputs
 from corrmodels.processes._mrc_inputs import first_value, read_coefficient, schedule_of, select_assets
+from corrmodels.processes.measure_change import MeasureChange
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.schemes.moment_matched import MomentMatched
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.second_order import SecondOrder
+from corrmodels.simulation.blocks import checked_paths
 from corrmodels.simulation.grid import Resolution
+from corrmodels.simulation.memory import check_fits
+from corrmodels.simulation.seeds import resolve_seed
 
 
 class MRC(CorrelationProcess):
@@ -84,7 +92,7 @@ class MRC(CorrelationProcess):
 
     def moment(self, pairs: Iterable[tuple[Any, Any]], t: float) -> float:
         """The exact mean at ``t`` of the product of these entries; ``t=inf`` for the ergodic law."""
-        return self.joint_moment({math.inf if t == math.inf else number(t, "t", low=0): pairs})
+        return self.joint_moment({mrc_moments.checked_time(t, "t"): pairs})
 
     def joint_moment(self, pairs_by_time: Mapping[float, Iterable[tuple[Any, Any]]]) -> float:
         """The exact mean of a product of entries at several times: ``{0.5: [(0, 1)], 1.0: [(0, 1), (1, 2)]}``."""
@@ -92,7 +100,7 @@ class MRC(CorrelationProcess):
             raise CorrModelsError("pairs_by_time must map times to lists of pairs, such as {0.5: [(0, 1)]}")
         factors = {}
         for t, pairs in pairs_by_time.items():
-            time = math.inf if t == math.inf else number(t, "a time in pairs_by_time", low=0)
+            time = mrc_moments.checked_time(t, "a time in pairs_by_time")
             factors[time] = mrc_moments.monomial(
                 pair_positions(pair, self.names, self.dim, "pairs") for pair in pairs
             )
@@ -138,8 +146,62 @@ class MRC(CorrelationProcess):
         names = self.names and tuple(self.names[k] for k in order)
         return self.replace(x0=self.x0[np.ix_(order, order)], names=names, **coefficients)
 
+    def entry(self, first: Any, second: Any) -> WrightFisher:
+        """The correlation of two assets, given by name or position, as a diffusion of its own."""
+        i, j = pair_positions((first, second), self.names, self.dim, "entry")
+        if i == j:
+            raise CorrModelsError(f"entry needs two different assets, not {first!r} and {second!r}")
+        if self._schedule.jumps or not self._schedule.is_piecewise:
+            raise CorrModelsError("entry needs constant kappa, c and a; use submatrix([first, second])")
+        own = self._schedule.pieces[0]
+        speed, volatility = float(own.kappa[i] + own.kappa[j]), math.hypot(own.a[i], own.a[j])
+        return WrightFisher(float(self.x0[i, j]), speed, float(own.c[i, j]), volatility)
+
+    def _ergodic_alpha(self) -> float:
+        return mrc_ergodic.ergodic_alpha(self._piecewise("the ergodic law").pieces[-1])
+
+    def ergodic_density(self, x: Any, *, log: bool = False) -> Any:
+        """The ergodic law's density at a matrix, or at each of a stack, where ``c = I`` and ``kappa = alpha a^2 / 2``.
+
+        It is with respect to the entries below the diagonal, and 0 where ``x`` is not positive semidefinite.
+        """
+        alpha, matrices = (
+            self._ergodic_alpha(),
+            array(x, "x"),
+        )  # the law is the same in any order of the assets
+        if matrices.shape[-2:] != self.x0.shape:
+            raise CorrModelsError(
+                f"x must hold matrices of shape {self.x0.shape}, but its shape is {matrices.shape}"
+            )
+        diagonal_error = np.abs(np.einsum("...ii->...i", matrices) - 1).max(initial=0)
+        if max(diagonal_error, np.abs(matrices - matrices.swapaxes(-1, -2)).max(initial=0)) > ROUNDING:
+            raise CorrModelsError("x must be symmetric, with a diagonal of ones")
+        density = mrc_ergodic.log_density(matrices, alpha)
+        return (density if log else np.exp(density))[()]
+
+    def sample_ergodic(self, n_paths: int, seed: int | None = None) -> xr.Dataset:
+        """Exact draws of ``correlation`` from the ergodic law, where ``c = I`` and ``kappa = alpha a^2 / 2``."""
+        alpha, n_paths, seed = self._ergodic_alpha(), checked_paths(n_paths), resolve_seed(seed)
+        check_fits(2 * n_paths * self.x0.size, f"{n_paths:,} matrices", "draw fewer at a time")
+        matrices = mrc_ergodic.sample(alpha, self.dim, n_paths, np.random.default_rng(seed))
+        labels = np.array(self.names, dtype=object) if self.names else np.arange(self.dim)
+        return xr.Dataset(
+            {"correlation": (("path", "asset", "asset2"), matrices)},
+            coords={"asset": labels, "asset2": labels},
+            attrs={"seed": seed, "n_paths": n_paths, "alpha": alpha, "version": __version__},
+        )
+
+    def change_of_measure(self, *, kappa: Any = None, c: Any = None) -> MeasureChange:
+        """Girsanov's change to the measure under which the process has this ``kappa`` and ``c``.
+
+        Either may be left as it is. Both processes must satisfy the strong condition, from a nonsingular ``x0``.
+        """
+        changes = {name: value for name, value in {"kappa": kappa, "c": c}.items() if value is not None}
+        return MeasureChange(self, self.replace(**changes))
+
     def default_scheme(self) -> Scheme:
-        return MomentMatched() if self._schedule.is_piecewise and self.satisfies("fast") else SecondOrder()
+        is_fast = self._schedule.is_piecewise and self.satisfies("fast")
+        return (MomentMatched() if is_fast else SecondOrder())._as_default()
 
     def resolution(self) -> Resolution:
         # The assets should see correlation move within its own memory, down to a thousandth of a year.

@@ -4,20 +4,24 @@ import functools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError, warn
-from corrmodels.analytics.mrc_coefficients import Condition, MRCCoefficients
-from corrmodels.schemes._splitting import Splitting
+from corrmodels.analytics.mrc_coefficients import Condition, MRCCoefficients, decay_integral, pair_sums
+from corrmodels.schemes._splitting import DEVIATION_ERROR, Splitting
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
 
 _FINER = 0.8
 _SHORTEST = 1e-12
 _COARSEST_FROZEN = 0.5
+_UNSEEN_VARIANCE = 0.002
+"""A bound on an entry's variance within a step, times the step."""
+_EXCESS_DEVIATION = 0.005
+"""A bound on what sampling adds to the standard deviation of an entry's average over a year."""
 
 
 def _longest_step(
@@ -32,6 +36,18 @@ def _longest_step(
         while len(x0) > 1 and dt > _SHORTEST and not all(is_accurate(piece, start, dt) for start in starts):
             dt = float(f"{_FINER * dt:.2g}")  # as a message will show it
     return dt
+
+
+def _samples_finely(coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+    """Whether one matrix a step stands well for a correlation that moves within the step."""
+    unseen = coefficients.variance(np.array([x0, coefficients.c]), dt) * dt
+    speed = pair_sums(coefficients.kappa)
+    yearly_deviation = np.sqrt(np.abs(coefficients.variance(coefficients.c, 1.0)) * 2 / np.maximum(speed, 2))
+    inflation = np.sqrt(dt * (1 + np.exp(-speed * dt)) / (2 * decay_integral(speed, dt)))
+    excess = yearly_deviation * (inflation - 1)
+    return bool(
+        np.tril(unseen, -1).max() <= _UNSEEN_VARIANCE and np.tril(excess, -1).max() <= _EXCESS_DEVIATION
+    )
 
 
 class MRCScheme(Scheme):
@@ -104,21 +120,39 @@ class MRCScheme(Scheme):
                 f"may be biased; use dt={accurate:.3g} or less"
             )
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
 
 class SplittingScheme(MRCScheme):
     """A scheme of drift, noise and drift, whose errors are known in closed form."""
 
+    _mean_error = 0.002
+    """The bias in the mean of an entry, or of its realised value, beyond which steps are too coarse."""
+
     @abstractmethod
     def _splitting(self, coefficients: MRCCoefficients, dt: float) -> Splitting: ...
 
-    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
-        return self._splitting(coefficients, dt).is_accurate(coefficients, x0, dt)
+    def _as_default(self) -> Self:
+        """The library's own choice keeps well clear of the bias at which it would warn."""
+        self._mean_error /= 2
+        return self
 
-    def _has_accurate_shocks(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
-        splitting = self._splitting(coefficients, dt)
-        return splitting.has_accurate_shocks(coefficients, x0, dt) and splitting.is_accurate(
-            coefficients, x0, dt
-        )
+    def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float, shocks: bool = False) -> bool:
+        while True:  # a long step can be right where a shorter one is wrong, and a grid may hold both
+            splitting = self._splitting(coefficients, dt)
+            with np.errstate(all="ignore"):  # a hopeless step may overflow, and NaN is then not accurate
+                mean_error, deviation_error = splitting.errors(coefficients, x0, dt)
+                if shocks:
+                    mean_error = np.maximum(mean_error, splitting.realised_error(coefficients, x0, dt))
+            if not (mean_error <= self._mean_error and deviation_error <= DEVIATION_ERROR):
+                return False
+            if dt * coefficients.fastest_rate() < 1:
+                return True
+            dt /= 3
+
+    def _is_accurate_with_assets(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
+        return _samples_finely(coefficients, x0, dt) and self._is_accurate(coefficients, x0, dt, shocks=True)
 
     def accurate_step_with_assets(self, process: Any, dt: float) -> float:
-        return _longest_step(self._has_accurate_shocks, process._schedule.pieces, process.x0, dt)
+        return _longest_step(self._is_accurate_with_assets, process._schedule.pieces, process.x0, dt)

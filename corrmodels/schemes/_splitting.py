@@ -8,18 +8,13 @@ from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients, decay_integral, pair_sums
 from corrmodels.analytics.sphere import isotropic_share, mean_shrink, second_order_variance
 
-MEAN_ERROR = 0.002
-"""The bias in an entry's mean beyond which steps are too coarse."""
 DEVIATION_ERROR = 0.03
-"""The same for the relative bias in its standard deviation."""
+"""The relative bias in an entry's standard deviation beyond which steps are too coarse."""
 _HORIZON = 10.0
 """Errors are followed until they settle, or for this many years."""
 _SMALLEST_VARIANCE = 1e-5
-_REALISED_ERROR = 0.002
-"""The bias in the correlation that the assets realise, over a step or ``_SHORTEST_PERIOD``, that is too much."""
 _SHORTEST_PERIOD = 0.1
-_UNSEEN_VARIANCE = 0.002
-"""The assets see one matrix a step. This bounds an entry's variance within a step, times the step."""
+"""Realised correlation must be right over periods from this many years up."""
 
 
 class Drift(NamedTuple):
@@ -98,13 +93,8 @@ class Splitting(NamedTuple):
             a, b, p, q, r = a * a, a * b + b, p * p, p * q + q * a, p * r + q * b + r
         return float(mean_error), float(deviation_error)
 
-    def is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
-        with np.errstate(all="ignore"):  # a hopeless step may overflow, and NaN is then not accurate
-            mean_error, deviation_error = self.errors(coefficients, x0, dt)
-        return mean_error <= MEAN_ERROR and deviation_error <= DEVIATION_ERROR
-
     def realised_error(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> float:
-        """The worst bias in the mean correlation of the assets' shocks, over short periods and long ones."""
+        """The worst bias in the mean correlation of the assets' shocks, or in the trapezoid rule on the steps."""
         shrink, speed = mean_shrink(self.shock_noise, self.row_dim), pair_sums(coefficients.kappa)
         period = dt * np.ceil(_SHORTEST_PERIOD / dt)
         # The mean's gap from c, averaged over the period: as it is, and as the steps' starts sample it.
@@ -112,10 +102,6 @@ class Splitting(NamedTuple):
         sampled = exact * dt / decay_integral(speed, dt)
         gaps = np.array([x0 - coefficients.c, 0 * x0])
         realised = np.outer(shrink, shrink) * self.before.apply(coefficients.c + gaps * sampled)
-        return float(np.abs(np.tril(realised - coefficients.c - gaps * exact, -1)).max())
-
-    def has_accurate_shocks(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
-        unseen = np.tril(coefficients.variance(np.array([x0, coefficients.c]), dt), -1).max() * dt
-        return bool(
-            unseen <= _UNSEEN_VARIANCE and self.realised_error(coefficients, x0, dt) <= _REALISED_ERROR
-        )
+        shock_error = realised - coefficients.c - gaps * exact
+        trapezoid_error = gaps * (sampled * (1 + np.exp(-speed * dt)) / 2 - exact)
+        return float(np.abs(np.tril([shock_error, trapezoid_error], -1)).max())
