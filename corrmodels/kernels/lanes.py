@@ -63,18 +63,27 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesTyp
     return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)([0] * LANES))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
-    """The address of ``args[0][args[1]]``, with missing trailing indices 0. Bounds are not checked."""
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any, row: bool = False) -> Any:
+    """The address of ``args[0][args[1]]``. Bounds are not checked.
+
+    The last index may be left out, for the start of a ``row``, or where the last axis is exactly one register.
+    The compiler then knows the stride, which inner loops need.
+    """
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
         given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
     else:
         given = [(args[1], index_type)]
     index = [context.cast(builder, value, kind, types.intp) for value, kind in given]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
     array = context.make_array(array_type)(context, builder, args[0])
-    item = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(item, pointee.as_pointer())
+    shape = cgutils.unpack_tuple(builder, array.shape)
+    if len(index) < len(shape):
+        index.append(context.get_constant(types.intp, 0))
+        shape[-1] = shape[-1] if row else context.get_constant(types.intp, LANES)
+    offset = index[0]
+    for length, position in zip(shape[1:], index[1:], strict=True):
+        offset = builder.add(builder.mul(offset, length), position)
+    return builder.bitcast(builder.gep(array.data, [offset], inbounds=True), pointee.as_pointer())
 
 
 def _lanes_of(array: Any) -> _LanesType:
@@ -153,7 +162,7 @@ def interpolate(_: Any, table: Any, row: Any, position: Any) -> Any:
     _lanes_of(table)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = _address(context, builder, signature, args, ir.DoubleType())
+        start = _address(context, builder, signature, args, ir.DoubleType(), row=True)
         nodes = builder.fptosi(args[2], ir.VectorType(_I32, LANES))
         # One load fetches both neighbours of a lane, which beats two hardware gathers.
         pair_pointer = ir.VectorType(ir.DoubleType(), 2).as_pointer()

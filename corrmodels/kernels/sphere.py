@@ -1,5 +1,7 @@
 """The fast MRC step: each row of the factor takes a step on its unit sphere."""
 
+from typing import Any
+
 import numpy as np
 
 from corrmodels._checks import Array
@@ -17,6 +19,16 @@ def draw_row(stream: Stream, noise: Array, dim: int, gaussian: bool) -> Stream:
 
 
 @inline
+def _three(array: Array, first: Any, second: Any, third: Any) -> tuple[Lanes, Lanes, Lanes]:
+    return load(array, first), load(array, second), load(array, third)
+
+
+@inline
+def _dot(left: Lanes, right: Lanes) -> Lanes:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
+
+
+@inline
 def perturb_row(
     tile: Array, i: int, dim: int, noise: Array, spread: Lanes, shock_spread: Lanes, normals: Array
 ) -> Lanes:
@@ -24,14 +36,28 @@ def perturb_row(
 
     The shock mixes ``normals`` by the row moved only ``shock_spread`` along the same noise, and normalised.
     """
-    square, mixed = splat(0.0), splat(0.0)
-    for k in range(dim):
-        old, draw = load(tile, (i, k)) if k <= i else splat(0.0), load(noise, k)
-        store(tile, (i, k), old + spread * draw)
-        between = old + shock_spread * draw
-        square += between * between
-        mixed += between * load(normals, k)
-    return mixed / sqrt(square)
+    end = i - i % 3 + 3  # three columns at a time, so that the sums do not wait on each other
+    for k in range(i + 1, end):
+        store(tile, (i, k), 0.0)
+    square = mixed = noise_square = noise_mixed = splat(0.0)
+    for k in range(0, end, 3):
+        old, draws = _three(tile, (i, k), (i, k + 1), (i, k + 2)), _three(noise, k, k + 1, k + 2)
+        for n in range(3):
+            store(tile, (i, k + n), old[n] + spread * draws[n])
+        between = (
+            old[0] + shock_spread * draws[0],
+            old[1] + shock_spread * draws[1],
+            old[2] + shock_spread * draws[2],
+        )
+        square += _dot(between, between)
+        mixed += _dot(between, _three(normals, k, k + 1, k + 2))
+    for k in range(end, dim, 3):
+        draws = _three(noise, k, k + 1, k + 2)
+        for n in range(3):
+            store(tile, (i, k + n), spread * draws[n])
+        noise_square += _dot(draws, draws)
+        noise_mixed += _dot(draws, _three(normals, k, k + 1, k + 2))
+    return (mixed + shock_spread * noise_mixed) / sqrt(square + shock_spread * shock_spread * noise_square)
 
 
 @inline

@@ -1,0 +1,69 @@
+"""The fast MRC scheme on one core, against batched NumPy and against the rate of a matrix multiply."""
+
+import functools
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+import corrmodels as cm
+from benchmarks import books
+from benchmarks.timing import Row, best_times
+from corrmodels.schemes._sphere import remaining_drift
+from corrmodels.schemes.fast_second_order import second_order_spread
+
+STEPS, DT = 100, 0.01
+_THREE_POINTS = np.sqrt(3) * np.array([-1.0, 0, 0, 0, 0, 1])  # five Gaussian moments, and quicker to draw
+_MATRIX_MULTIPLY = """
+import timeit, numpy, threadpoolctl
+a = numpy.random.default_rng(0).random((1536, 1536))
+with threadpoolctl.threadpool_limits(1):
+    print(2 * len(a) ** 3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=8)))
+"""
+
+
+def matrix_multiply_rate() -> float:
+    """Operations a second on one core, in a process whose BLAS is free to pick its best kernel."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}
+    return float(subprocess.check_output([sys.executable, "-c", _MATRIX_MULTIPLY], env=environment))
+
+
+def numpy_paths(process: cm.MRC, n_paths: int) -> np.ndarray:
+    """The same scheme, on batches that fit the cache, with bounded noise and work done in place."""
+    dim, rng = process.dim, np.random.default_rng(1)
+    slope, offset = remaining_drift(process._schedule.at(0.0), DT / 2)
+    offset = np.where(np.eye(dim, dtype=bool), 1 - slope, offset)
+    spread = second_order_spread(process.a**2 * DT, dim)[0] * _THREE_POINTS
+    batches = np.array_split(np.tile(process.x0, (n_paths, 1, 1)), max(n_paths * dim**2 // 30_000, 1))
+    for x in batches:
+        for _ in range(STEPS):
+            x *= slope
+            x += offset
+            rows = np.linalg.cholesky(x)
+            rows += spread.take(rng.integers(6, size=x.shape, dtype=np.uint8))
+            rows /= np.sqrt(np.einsum("pij,pij->pi", rows, rows))[..., None]
+            np.matmul(rows, rows.transpose(0, 2, 1), out=x)
+            x *= slope
+            x += offset
+    return np.concatenate(batches)
+
+
+def measure() -> Iterator[Row]:
+    for dim, n_paths, target in ((3, 16_000, 20), (10, 4000, 20), (30, 1000, 12)):
+        process = books.mrc(dim)
+        ours = functools.partial(process.simulate, [1.0], n_paths, cm.schemes.FastSecondOrder(), DT, 1, 1)
+        theirs = functools.partial(numpy_paths, process, n_paths)
+        deviations = ours().correlation.values[:, 0, 1, 0].std(), theirs()[:, 1, 0].std()
+        assert np.isclose(*deviations, rtol=0.15), "the two versions simulated different things"
+        peer, own = best_times(theirs, ours, repeats=2)
+        yield f"d = {dim}: fast scheme, microseconds a step", 1e6 * own / n_paths / STEPS, ""
+        yield f"d = {dim}: fast scheme, times as fast as batched NumPy", peer / own, f">= {target}"
+    rate = matrix_multiply_rate()
+    yield "matrix multiply, billion operations a second", rate / 1e9, ""
+    yield (
+        "d = 30: share of that rate, at 4 d^3 / 3 a step",
+        4 * 30**3 / 3 * n_paths * STEPS / own / rate,
+        ">= 0.4",
+    )

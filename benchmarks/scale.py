@@ -1,0 +1,40 @@
+"""How time and memory grow with threads, paths, steps and names."""
+
+import functools
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import corrmodels as cm
+from benchmarks import books
+from benchmarks.timing import Row, best_times
+
+
+def pricing(dim: int, n_paths: int, n_steps: int, workers: int | None = 1) -> Callable[[], object]:
+    generator = cm.PathGenerator(books.skewed_market(dim), books.mrc(dim), dt=1 / n_steps)
+    return functools.partial(cm.price, books.basket_call(dim), generator, n_paths, 1, workers)
+
+
+def peak_bytes(n_paths: int) -> int:
+    """The most memory held by a fresh process that prices 30 names under MRC, on every core."""
+    script = (
+        f"import resource, benchmarks.scale as s; s.pricing(30, {n_paths}, 2, None)(); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1]))
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def measure() -> Iterator[Row]:
+    base, threaded, more_paths, more_steps = best_times(
+        pricing(30, 5000, 100), pricing(30, 20_000, 100, 2), pricing(30, 20_000, 100), pricing(30, 5000, 400)
+    )
+    yield "two threads, times as fast as one", more_paths / threaded, ">= 1.8"
+    yield "4 times the paths, times as long", more_paths / base, "<= 4.4"
+    yield "4 times the steps, times as long", more_steps / base, "<= 4.4"
+    small, large = best_times(pricing(30, 1024, 50), pricing(100, 1024, 50), repeats=2)
+    yield "100 names against 30, times as long (d^3 gives 37)", large / small, "<= 37"
+    million, ten_million = peak_bytes(10**6), peak_bytes(10**7)
+    yield "10 times the paths, times the peak memory", ten_million / million, "<= 1.2"
+    yield "10 million paths on 30 names, peak GB", ten_million / 1e9, "<= 1"
