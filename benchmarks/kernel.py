@@ -10,8 +10,7 @@ import numpy as np
 
 import corrmodels as cm
 from benchmarks import books
-from benchmarks.timing import Row, best_times
-from corrmodels.schemes._sphere import remaining_drift
+from benchmarks.timing import Row, best_time, best_times
 from corrmodels.schemes.fast_second_order import second_order_spread
 
 STEPS, DT = 100, 0.01
@@ -20,7 +19,7 @@ _MATRIX_MULTIPLY = """
 import timeit, numpy, threadpoolctl
 a = numpy.random.default_rng(0).random((1536, 1536))
 with threadpoolctl.threadpool_limits(1):
-    print(2 * len(a) ** 3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=8)))
+    print(2 * len(a) ** 3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=4)))
 """
 
 
@@ -33,8 +32,10 @@ def matrix_multiply_rate() -> float:
 def numpy_paths(process: cm.MRC, n_paths: int) -> np.ndarray:
     """The same scheme, on batches that fit the cache, with bounded noise and work done in place."""
     dim, rng = process.dim, np.random.default_rng(1)
-    slope, offset = remaining_drift(process._schedule.at(0.0), DT / 2)
-    offset = np.where(np.eye(dim, dtype=bool), 1 - slope, offset)
+    kappa, a = process.kappa[0], process.a[0]
+    speed = 2 * kappa - (dim - 1) * a**2
+    slope = np.exp(-speed * DT / 2)
+    offset = (1 - slope) * np.where(np.eye(dim, dtype=bool), 1, 2 * kappa * process.c / speed)
     spread = second_order_spread(process.a**2 * DT, dim)[0] * _THREE_POINTS
     batches = np.array_split(np.tile(process.x0, (n_paths, 1, 1)), max(n_paths * dim**2 // 30_000, 1))
     for x in batches:
@@ -60,10 +61,7 @@ def measure() -> Iterator[Row]:
         peer, own = best_times(theirs, ours, repeats=2)
         yield f"d = {dim}: fast scheme, microseconds a step", 1e6 * own / n_paths / STEPS, ""
         yield f"d = {dim}: fast scheme, times as fast as batched NumPy", peer / own, f">= {target}"
-    rate = matrix_multiply_rate()
-    yield "matrix multiply, billion operations a second", rate / 1e9, ""
-    yield (
-        "d = 30: share of that rate, at 4 d^3 / 3 a step",
-        4 * 30**3 / 3 * n_paths * STEPS / own / rate,
-        ">= 0.4",
-    )
+    rounds = [(matrix_multiply_rate(), 4 * dim**3 / 3 * n_paths * STEPS / best_time(ours)) for _ in range(4)]
+    limit, reached = np.max(rounds, axis=0)
+    yield "matrix multiply, billion operations a second", limit / 1e9, ""
+    yield "d = 30: share of that rate, at 4 d^3 / 3 a step", reached / limit, ">= 0.4"

@@ -106,18 +106,19 @@ def gram(tile: Array, dim: int, packed: Array, index: int) -> None:
     """``packed[index] = U U'`` for the first ``dim`` columns ``U`` of the tile."""
     for i in range(0, dim, 3):
         first, second, third = packed_row(i), packed_row(i + 1), packed_row(i + 2)
-        for j in range(0, i + 1, 3):
-            s00, s01, s02, s10, s11, s12, s20, s21, s22 = _row_products(tile, i, j, dim)
-            if j < i:
-                store(packed, (index, first + j + 1), s01)
-                store(packed, (index, first + j + 2), s02)
-                store(packed, (index, second + j + 2), s12)
-            store(packed, (index, first + j), s00)
-            store(packed, (index, second + j), s10)
-            store(packed, (index, second + j + 1), s11)
-            store(packed, (index, third + j), s20)
-            store(packed, (index, third + j + 1), s21)
-            store(packed, (index, third + j + 2), s22)
+        for j in range(0, i, 3):
+            sums = _row_products(tile, i, j, dim)
+            for n in range(3):
+                store(packed, (index, first + j + n), sums[n])
+                store(packed, (index, second + j + n), sums[3 + n])
+                store(packed, (index, third + j + n), sums[6 + n])
+        s00, _, _, s10, s11, _, s20, s21, s22 = _row_products(tile, i, i, dim)
+        store(packed, (index, first + i), s00)
+        store(packed, (index, second + i), s10)
+        store(packed, (index, second + i + 1), s11)
+        store(packed, (index, third + i), s20)
+        store(packed, (index, third + i + 1), s21)
+        store(packed, (index, third + i + 2), s22)
 
 
 @inline
