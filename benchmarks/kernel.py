@@ -11,7 +11,6 @@ import numpy as np
 import corrmodels as cm
 from benchmarks import books
 from benchmarks.timing import Row, best_time, best_times
-from corrmodels.schemes.fast_second_order import second_order_spread
 
 STEPS, DT = 100, 0.01
 _THREE_POINTS = np.sqrt(3) * np.array([-1.0, 0, 0, 0, 0, 1])  # five Gaussian moments, and quicker to draw
@@ -36,7 +35,8 @@ def numpy_paths(process: cm.MRC, n_paths: int) -> np.ndarray:
     speed = 2 * kappa - (dim - 1) * a**2
     slope = np.exp(-speed * DT / 2)
     offset = (1 - slope) * np.where(np.eye(dim, dtype=bool), 1, 2 * kappa * process.c / speed)
-    spread = second_order_spread(process.a**2 * DT, dim)[0] * _THREE_POINTS
+    clock = a**2 * DT
+    spread = np.sqrt(clock + (dim - 4) * clock**2 / 2) * _THREE_POINTS
     batches = np.array_split(np.tile(process.x0, (n_paths, 1, 1)), max(n_paths * dim**2 // 30_000, 1))
     for x in batches:
         for _ in range(STEPS):
