@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -30,6 +30,12 @@ _UNDERLYING, _CORRELATION, _LEADER, _ROWS = 0, 3, 4, 5
 _CUBIC = [term for k in (2, 3) for term in itertools.combinations_with_replacement(range(_CORRELATION), k)]
 _PRODUCTS = _CUBIC + [(row, _CORRELATION) for row in range(_LEADER)]
 _PATHS_PER_REGRESSOR = 20
+_AT_ONCE = 1e-7
+"""When today's exercise takes place. Today itself has prices that risk holds fixed, and its cash is gone."""
+
+
+def _worthless(described: Array) -> Array:
+    return np.zeros(described.shape[1])
 
 
 class Continuation:
@@ -84,10 +90,15 @@ class BermudanBasketOption(Payoff):
         whole_number(self.training_paths, "training_paths", low=1000)
         if one_of(self.basket, "basket", ("sum", "min", "max")) == "sum" and self.weights is None:
             raise CorrModelsError('a basket="sum" needs its weights')
-        self._rules: list[Continuation | None] = []
+        self._rules: list[Callable[[Array], Array] | None] = []
+
+    def _schedule_times(self, market: Market) -> Array:
+        times = increasing_times(self.schedule, market.date, "schedule")
+        times[:-1][np.abs(times[:-1]) <= SAME_TIME] = _AT_ONCE
+        return times
 
     def _exercise_times(self, market: Market) -> Array:
-        times = increasing_times(self.schedule, market.date, "schedule")
+        times = self._schedule_times(market)
         return times[min(place_of(times, 0.0), times.size - 1) :]
 
     def dates(self, market: Market) -> Sequence[Time]:
@@ -95,11 +106,9 @@ class BermudanBasketOption(Payoff):
         return (times_after(market, self.start_date, times) if self.relative else times).tolist()
 
     def payment_times(self, market: Market, times: Array) -> Array:
-        paying = increasing_times(self.schedule, market.date, "schedule")
-        paid = super().payment_times(market, paying)
-        if paying[-1] > SAME_TIME:  # cash paid today counts as gone, but exercising today is still a choice
-            paid = np.maximum(paid, 2 * SAME_TIME)
-        return paid[place_of(paying, times)]
+        paid = super().payment_times(market, increasing_times(self.schedule, market.date, "schedule"))
+        exercised = self._schedule_times(market)
+        return np.maximum(paid, exercised)[place_of(exercised, times)]
 
     def exposures(self, market: Market) -> Array:
         if self.basket != "sum":
@@ -132,7 +141,7 @@ class BermudanBasketOption(Payoff):
             sign = 1 if self.basket == "min" else -1
             leading = sign * np.sort(sign * values, axis=1)[:, :_CORRELATION].T
             rows[: len(leading)], rows[_LEADER] = leading, (sign * values).argmin(axis=1)
-        if state.pairs is not None and now.time > SAME_TIME and not now.is_last:
+        if state.pairs is not None and not now.is_last:
             rows[_CORRELATION] = now.pair_sum(state.pairs)
         return rows
 
@@ -169,14 +178,17 @@ class BermudanBasketOption(Payoff):
             raise CorrModelsError(str(error).removeprefix("the payoff _Recorder: ")) from error
         discounts = market.discount(self.payment_times(market, times))
         trained._rules, values = [], np.zeros(0)
-        for discount in discounts[::-1]:
+        for time, discount in zip(times[::-1], discounts[::-1], strict=True):
             described = np.hstack([block.pop() for block in recorder.blocks])
             gain = vanilla(self.kind, described[_UNDERLYING], self.strike)
             if not values.size:
                 values = discount * gain
                 continue
-            paths, rule = np.flatnonzero(gain), None
-            if paths.size >= _PATHS_PER_REGRESSOR:
+            paths = np.flatnonzero(gain)
+            rule: Callable[[Array], Array] | None = None
+            if time == _AT_ONCE:  # one decision, which risk then holds as the spots move
+                rule = _worthless if discount * gain.mean() > values.mean() else None
+            elif paths.size >= _PATHS_PER_REGRESSOR:
                 rule = Continuation(described[:, paths], values[paths] / discount)
                 paths = paths[gain[paths] >= rule(described[:, paths])]
                 values[paths] = discount * gain[paths]

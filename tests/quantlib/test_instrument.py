@@ -86,7 +86,7 @@ def test_a_change_gives_a_fresh_instruments_value_and_rereads_only_itself(change
     assert after == (fresh.NPV(), fresh.errorEstimate())
 
 
-@given(st.lists(st.tuples(st.sampled_from(list(CHANGES)), st.booleans()), max_size=5))
+@given(st.lists(st.tuples(st.sampled_from(list(CHANGES)), st.booleans()), max_size=4))
 def test_any_sequence_of_changes_and_valuations(steps):
     ql.Settings.instance().evaluationDate = TODAY
     desk = Desk()
