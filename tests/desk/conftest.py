@@ -11,7 +11,7 @@ from corrmodels_desk.cli import main
 
 @pytest.fixture(scope="session")
 def samples():
-    """Files in each format that the project defines. Later releases must still open them: never rewrite one."""
+    """A file in each of the project's formats. Later releases must still open them: never rewrite one."""
     return Path(__file__).parent / "samples"
 
 

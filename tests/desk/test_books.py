@@ -156,7 +156,8 @@ def test_a_schedule_runs_from_the_trades_start_to_its_maturity(trade):
 
 def test_fixings_from_a_file(read, write):
     write("Date;a;b;c\n02.12.2024;125;50,5;20\n03.12.2024;120;51;21\n", "closes.csv")
-    terms = 'type = "EverestOption", start_date = 2024-12-02, maturity = 2024-12-03, payment_lag_days = 100, fixings.file = "closes.csv"'
+    terms = 'type = "EverestOption", start_date = 2024-12-02, maturity = 2024-12-03'
+    terms += ', payment_lag_days = 100, fixings.file = "closes.csv"'
     price = read(f"trades.t = {{ {terms} }}\n{MODEL}").price(n_paths=100).price.item()
     assert price == pytest.approx(120 / 125 * np.exp(-0.03 * 34 / 365))
 

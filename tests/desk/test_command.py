@@ -17,7 +17,12 @@ BOOK = """\
 market = "trio"
 run = { n_paths = 20_000, seed = 3 }
 models.half = { type = "ConstantCorrelation", matrix = 0.5 }
-trades."[bold]call :smile:" = { type = "BasketOption", kind = "call", strike = 100, maturity = 1, weights.A = 1 }
+[trades."[bold]call :smile:"]
+type = "BasketOption"
+kind = "call"
+strike = 100
+maturity = 1
+weights.A = 1
 """
 
 

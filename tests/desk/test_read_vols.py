@@ -63,7 +63,8 @@ FORMS = {
     "some percent signs": long_form(vols=("28.5%", "0.25", "0.27", "23.45%")),
     "grid": "strike,2025-06-20,2026-03-06\n950,0.285,0.27\n1250.5,0.25,0.2345\n",
     "grid turned": ",950,1250.5\n20 Jun 2025,28.5,25\n6 Mar 2026,27,23.45\n",
-    "grid under a title": "As of,2025-02-07\n,strike,2025-06-20,2026-03-06\n,950,0.285,0.27\n,1250.5,0.25,0.2345\n",
+    "grid under a title": "As of,2025-02-07\n,strike,2025-06-20,2026-03-06\n"
+    ",950,0.285,0.27\n,1250.5,0.25,0.2345\n",
 } | {
     f"dates like {dates[0]}": long_form(dates=dates)
     for dates in [
@@ -96,7 +97,7 @@ def test_encodings(write, encoding):
 
 
 def test_another_code_page_must_be_named(write):
-    path = write("name,expiry,strike,vol\nГазпром,1Y,100,0.2\n", encoding="cp1251")
+    path = write("name,expiry,strike,vol\n" + "Газпром" + ",1Y,100,0.2\n", encoding="cp1251")
     with pytest.raises(CorrModelsError, match=r"line 2 .* set encoding ="):
         desk.read_vols(path)
     assert desk.read_vols(path, encoding="cp1251")["name"].item() == "Газпром"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import json
 import warnings
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import pandas as pd
 import corrmodels as cm
 from corrmodels import calibration
 from corrmodels._errors import CorrModelsError, CorrModelsWarning
+from corrmodels.simulation.execution import Progress
 from corrmodels_desk._books.schedule import times
 from corrmodels_desk._commands.messages import tell
 from corrmodels_desk._commands.outputs import check_targets
@@ -45,9 +47,9 @@ class Request:
 
 def calibrate(request: Request) -> None:
     _check(request)
-    with progress_bars("fitting"):
+    with progress_bars("working") as progress:
         market = read_market(request.market) if request.market else example_market()
-        fit = _fit(request, market)
+        fit = _fit(request, market, functools.partial(progress, "particles"))
     if request.out:
         cm.save_model(fit.process, request.out)
     if request.plot:
@@ -82,10 +84,12 @@ def _check(request: Request) -> None:
     check_targets([request.out, request.plot, request.dropped], [request.market, base])
 
 
-def _fit(request: Request, market: cm.Market) -> calibration.Fit[Any]:
+def _fit(request: Request, market: cm.Market, progress: Progress) -> calibration.Fit[Any]:
     options: dict[str, Any] = {"seed": request.seed, "workers": request.workers}
     if request.n_paths is not None:
         options["n_paths"] = request.n_paths
+    if request.method == "particle":
+        options["progress"] = progress
     if request.base == "mrc":
         options["base"] = mrc = example_mrc(market)
         tell(

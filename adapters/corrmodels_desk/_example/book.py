@@ -91,9 +91,9 @@ a = {example_mrc(market).a[0]}
     text += trade("best-of call", "BestOfOption", kind='"call"', strike=1.0, assets=assets)
     if market.dim > 1:
         text += trade("outperformance", "OutperformanceOption", outperformer=names[0], benchmark=names[1])
-        text += trade(
-            "correlation swap", "CorrelationSwap", strike=0.4, realised='"instantaneous"', assets=assets
-        )
+        today = _CORRELATION if market.correlation is None else market.correlation.loc[*largest[:2]].item()
+        terms = {"kind": '"call"', "strike": round(today, 2), "assets": f"[{', '.join(names[:2])}]"}
+        text += trade("correlation call", "CorrelationOption", _NOTIONAL / 10, **terms)
     return text
 
 

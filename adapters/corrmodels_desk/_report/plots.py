@@ -74,7 +74,7 @@ def plot_prices(results: xr.Dataset, *, ax: Any = None) -> Any:
 
 
 def plot_smile(smiles: Named, market: Market | None = None, *, ax: Any = None) -> Any:
-    """A result of ``index_smile``, or several by name, against the index's own vols if ``market`` has them."""
+    """A result of ``index_smile``, or several by name, against the index's vols if ``market`` has them."""
     ax = axes(ax, _STRIKE, "implied vol, %")
     entries = _curves(ax, smiles, "implied_vol", "index_smile", 100)
     if market is not None and market.index is not None:
@@ -143,7 +143,7 @@ def plot_pair_risk(risk: xr.Dataset, *, ax: Any = None) -> Any:
 
 
 def plot_fit(fit: Fit[Any], *, ax: Any = None) -> Any:
-    """A fit to the index's smile: the market as lines, the model as points, and crosses where out of reach."""
+    """A fit to the index's smile: the market as lines, the model as points, crosses where out of reach."""
     report = _holding(getattr(fit, "report", None), "model_vol", "a fit to the index's vols")
     ax, entries, crosses = axes(ax, _STRIKE, "implied vol, %"), [], []
     for one, colour in zip(_by_maturity(report), colours(), strict=False):
