@@ -49,6 +49,10 @@ def test_with_no_arguments_it_prices_the_example_as_init_writes_it(run, tmp_path
     assert run("price", tmp_path / "new" / "book.toml")[1] == table
 
 
+def test_the_example_takes_few_paths(run, trio):
+    assert run("price", "--market", trio, "--paths", 10)[0] == 0
+
+
 def test_init_overwrites_nothing(run, write, tmp_path):
     write("mine", "book.toml")
     status, _, error = run("init", tmp_path)

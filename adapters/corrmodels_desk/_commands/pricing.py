@@ -119,6 +119,8 @@ def _book(request: Request) -> Book:
     market = read_market(request.market) if request.market else None
     if request.book is None:
         book = example_book(market, models=models)
+        if request.n_paths is not None and request.n_paths < book.settings["n_paths"]:
+            book = dataclasses.replace(book, settings={**book.settings, "control_variates": False})  # too few
     elif (
         request.book.is_dir() or request.book.suffix.lower() == ".xlsx" or request.book.name == "market.toml"
     ):

@@ -55,7 +55,7 @@ class Studies:
     @property
     def _n_paths(self) -> int:
         """The run's own, within what control variates need and what a picture can show."""
-        return max(min(int(self.results["n_paths"].min()), 20_000), 2_000, 100 * self.book.market.dim)
+        return max(min(int(self.results["n_paths"].min()), 20_000), 2_000 + 60 * self.book.market.dim)
 
     @cached_property
     def _maturity(self) -> float:
