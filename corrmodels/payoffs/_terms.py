@@ -80,7 +80,7 @@ def daily_times(
     if last - first > 400:
         raise CorrModelsError(f"{last - first:.6g} years is too long for daily observation")
     day = 1 / TRADING_DAYS_PER_YEAR
-    days = day * np.arange(math.floor(first / day), math.ceil(last / day))
+    days = day * np.arange(math.floor(first / day), math.ceil(last / day), dtype=np.float64)
     if market.date is not None and first < 0:
         back = np.arange(round(first * DAYS_PER_YEAR), 1)
         weekdays = back[np.is_busday(np.datetime64(market.date) + back)]

@@ -27,11 +27,10 @@ class Returns:
         assets = [market.asset(name) for name in names] if dividend_adjusted else []
         self._dividends = [(i, paid) for i, asset in enumerate(assets) for paid in asset.dividends[::-1]]
         self._time, self._index = -np.inf, np.ones(1)
-        self._initial: Array | None = None
 
     def observe_assets(self, now: Observation) -> None:
         spots = now.spots
-        if self._initial is None:
+        if now.number == 0:
             self._initial = self._spots = spots
         self._before, self._spots, self._after = self._spots, spots, spots
         for i, paid in self._dividends:
