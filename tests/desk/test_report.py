@@ -60,7 +60,7 @@ def test_the_report_in_a_browser(run, trio, write, tmp_path, page):
 
     titles = ["Models side by side", "Index smile", "Implied correlation", "Correlation paths"]
     images = page.eval_on_selector_all("img", "all => all.map(img => [img.alt, img.naturalWidth, img.src])")
-    assert [alt for alt, *_ in images] == [*titles, "Pair risk under constant", f"Pair risk under {MODEL}"]
+    assert [alt for alt, *_ in images] == [*titles, "Pair risk under constant"]
     assert all(width > 0 for _, width, _ in images)
     drawn = "text => new DOMParser().parseFromString(text, 'image/svg+xml').documentElement.textContent"
     texts = [page.evaluate(drawn, base64.b64decode(src.split(",")[1]).decode()) for *_, src in images]

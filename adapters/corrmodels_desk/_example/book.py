@@ -54,9 +54,10 @@ def _text(market: cm.Market, maturity: float) -> str:
     if market.date and math.isclose(days, round(days)):
         when = market.date + datetime.timedelta(round(days))
     matrix = _CORRELATION if market.correlation is None else '"market"'
-    largest = [market.names[k] for k in np.argsort(-market.weights, kind="stable")[:3]]
+    largest = [market.names[k] for k in np.argsort(-market.weights, kind="stable")[:6]]
     names = [json.dumps(name, ensure_ascii=False) for name in largest]
-    assets, level = f"[{', '.join(names)}]", market.index_level
+    first, last = (f"[{', '.join(three)}]" for three in (names[:3], names[-3:]))
+    level = market.index_level
 
     def trade(name: str, payoff: str, notional: float = _NOTIONAL, **terms: object) -> str:
         lines = {"type": f'"{payoff}"', **terms, "maturity": when, "notional": f"{_rounded(notional):_}"}
@@ -87,8 +88,8 @@ a = {example_mrc(market).a[0]}
     text += trade(
         "index put 90%", "IndexOption", _NOTIONAL / level, kind='"put"', strike=_rounded(0.9 * level)
     )
-    text += trade("worst-of put", "WorstOfOption", kind='"put"', strike=1.0, assets=assets)
-    text += trade("best-of call", "BestOfOption", kind='"call"', strike=1.0, assets=assets)
+    text += trade("worst-of put", "WorstOfOption", kind='"put"', strike=1.0, assets=first)
+    text += trade("best-of call", "BestOfOption", kind='"call"', strike=1.0, assets=last)
     if market.dim > 1:
         text += trade("outperformance", "OutperformanceOption", outperformer=names[0], benchmark=names[1])
         today = _CORRELATION if market.correlation is None else market.correlation.loc[*largest[:2]].item()

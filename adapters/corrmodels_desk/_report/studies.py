@@ -1,5 +1,6 @@
 """The further runs behind a report's pictures."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,7 +19,7 @@ from corrmodels_desk._example.book import usual_maturity
 from corrmodels_desk._report import plots
 from corrmodels_desk._report.canvas import unmanaged_axes
 
-_MOST_TRADES, _MOST_NAMES_IN_PAIRS, _MOST_NAMES_IN_MATRICES = 30, 12, 100
+_MOST_TRADES, _MOST_NAMES_IN_PAIRS, _MOST_NAMES_IN_MATRICES = 30, 10, 100
 _PATHS_DRAWN, _TIMES_DRAWN = 6, 101
 
 
@@ -45,7 +46,7 @@ class Studies:
         if self.book.market.dim > 1:
             yield Picture("Implied correlation", self._implied_correlation)
             yield Picture("Correlation paths", self._paths)
-            for name in self.book.models:
+            for name in list(self.book.models)[: None if "pair_risk" in self.results else 1]:
                 yield Picture(f"Pair risk under {name}", partial(self._pair_risk, name))
 
     @property
@@ -74,10 +75,13 @@ class Studies:
         progress = partial(self.progress, label) if self.progress else None
         return {"n_paths": self._n_paths, "seed": self._seed, "progress": progress, **self.where}
 
-    def _largest(self, names: Any, count: int) -> list[str]:
+    @cached_property
+    def _traded(self) -> list[str]:
+        """The book's assets: first those in most trades, and among them the largest in the index."""
         market = self.book.market
-        by_weight = (market.names[k] for k in np.argsort(-market.weights, kind="stable"))
-        return [name for name in by_weight if name in names][:count]
+        counts = Counter(name for trade in self.book.trades.values() for name in trade.names(market))
+        weights = dict(zip(market.names, market.weights, strict=True))
+        return sorted(counts, key=lambda name: (-counts[name], -weights[name]))
 
     def _prices(self) -> tuple[Any, str]:
         shown = self.results.isel(payoff=slice(_MOST_TRADES))
@@ -147,7 +151,7 @@ class Studies:
 
     def _paths(self) -> tuple[Any, str]:
         market = self.book.market
-        pair = self._largest(market.names, 2) if market.dim <= _MOST_NAMES_IN_MATRICES else None
+        pair = self._traded[:2] if len(self._traded) > 1 and market.dim <= _MOST_NAMES_IN_MATRICES else None
         times, record = (
             np.linspace(0, self._maturity, _TIMES_DRAWN),
             "correlation" if pair else "average_correlation",
@@ -164,8 +168,7 @@ class Studies:
         if "pair_risk" in self.results:
             risk = self.results.sel(model=name)
         else:
-            traded = {asset for trade in self.book.trades.values() for asset in trade.names(self.book.market)}
-            assets = self._largest(traded, _MOST_NAMES_IN_PAIRS)
+            assets = self._traded[:_MOST_NAMES_IN_PAIRS]
             if len(assets) < 2:
                 raise CorrModelsError("the book is on one asset")
             options = self._options(f"{name}: pair risk")
@@ -173,8 +176,8 @@ class Studies:
                 dict(self.book.trades), self.book.models[name], assets=assets, pairs="all", **options
             )
             caption += f", from {self._n_paths:,} paths"
-            if len(assets) < len(traded):
-                caption += f", for the {len(assets)} largest of its {len(traded)} names"
+            if len(assets) < len(self._traded):
+                caption += f", for {len(assets)} of its {len(self._traded)} names"
         error = 0.01 * risk["pair_risk_stderr"].sum("payoff").max().item()
         ax = plots.plot_pair_risk(risk, ax=unmanaged_axes((6.0, 4.8)))
         return ax, f"{caption}. Standard errors are at most {float(f'{error:.2g}'):,g}."
