@@ -46,7 +46,7 @@ def axes(ax: Any, x: str = "", y: str = "") -> Any:
 
 def legend(ax: Any, entries: list[tuple[Any, Any]]) -> None:
     """From artists and their names. Names are set afterwards, as Matplotlib may hide those like ``_x``."""
-    box = ax.legend([artist for artist, _ in entries], ["x"] * len(entries), frameon=False)
+    box = ax.legend([artist for artist, _ in entries], ["x"] * len(entries), edgecolor="none", framealpha=0.9)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set_text(label(name))
 

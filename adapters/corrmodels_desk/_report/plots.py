@@ -152,7 +152,7 @@ def plot_fit(fit: Fit[Any], *, ax: Any = None) -> Any:
         )
         line = ax.plot(x, market, color=colour, lw=1.4, marker="_" if x.size == 1 else "", ms=20)[0]
         points = ax.errorbar(x, model, 2 * error, fmt="o", ms=3.5, color=colour)
-        entries.append((line, f"market, {one['maturity'].item():.3g} years"))
+        entries.append((line, f"market, {one['maturity'].item():.3g}y"))
         if (beyond := one["out_of_reach"].values).any():
             crosses += ax.plot(x[beyond], market[beyond], "x", color=MARKET_COLOUR)
     legend(ax, [*entries, (points, "model"), *((cross, "out of reach") for cross in crosses[:1])])
