@@ -10,9 +10,11 @@ import math
 import numpy as np
 
 from corrmodels._checks import Array
+from corrmodels.kernels.bessel import squared_bessel_step
 from corrmodels.kernels.jit import inline, kernel
 from corrmodels.kernels.lanes import LANES, aligned_zeros, load, splat, sqrt, store, where
-from corrmodels.kernels.random import close_streams, draw_bounded, draw_normals, next_uniform, open_streams
+from corrmodels.kernels.random import close_streams, draw_normals, next_uniform, open_streams
+from corrmodels.kernels.sphere import draw_row
 
 _NULL = 1e-280
 
@@ -93,55 +95,59 @@ def open_step(factors: Array, inward: Array, normals: Array, work: Array) -> Non
 
 @kernel
 def move_row(
-    work: Array, first: int, spread: float, link: float, gaussian: bool, streams: np.ndarray, out: Array
+    work: Array,
+    first: int,
+    spread: float,
+    link: float,
+    gaussian: bool,
+    whole: bool,
+    chi_square: Array,
+    streams: np.ndarray,
 ) -> None:
-    """Move row ``first`` to the foot of the window, restore the triangle, and add noise to its other entries.
+    """Move row ``first`` to the foot of the window, restore the triangle, and add noise to that row.
 
-    ``out`` gets its diagonal entry, and the noise that is to drive that. The noise has correlation ``link``
-    with the normals, which are left holding the part that is independent of it.
+    The square of its last entry is a squared Bessel process, whose dimension is ``whole`` (1 or 0) plus the
+    degrees of ``chi_square``. The noise has correlation ``link`` with the normals, which are left holding the
+    part that is independent of it.
     """
-    dim = work.shape[2]
-    foot, free, fresh = first + dim, math.sqrt(1 - link * link), np.empty((dim, LANES))
+    dim, last = work.shape[2], work.shape[2] - 1
+    foot, free, fresh = first + dim, math.sqrt(1 - link * link), np.empty((dim + 1, LANES))
     for index in range(len(work)):
         tile, path = work[index], index * LANES
         for k in range(dim):
             store(tile, (foot, k), load(tile, (first, k)))
-        for column in range(dim - 1):
+        for column in range(last):
             _turn(tile, first + 1 + column, column, foot + 1)
-        stream = open_streams(streams, path)
-        stream = draw_normals(stream, fresh, 0, dim) if gaussian else draw_bounded(stream, fresh, 0, dim)
+        stream, uniform = next_uniform(draw_row(open_streams(streams, path), fresh, dim + 1, gaussian))
         close_streams(streams, path, stream)
+        # A positive diagonal gives each normal the same role at every step, which variance reduction needs.
+        sign = where(load(tile, (foot, last)) < 0.0, -1.0, 1.0)
+        root = sign * load(tile, (foot, last))
+        store(tile, (2 * dim, last), sign * load(tile, (2 * dim, last)))
         for k in range(dim):
-            normal, entry = load(tile, (2 * dim, k)), load(tile, (foot, k))
-            noise = link * normal + free * load(fresh, k)
-            store(tile, (2 * dim, k), free * normal - link * load(fresh, k))
-            if k < dim - 1:
-                store(tile, (foot, k), entry + spread * noise)
-            else:
-                store(out, (0, path), entry)
-                store(out, (1, path), noise)
+            normal, own = load(tile, (2 * dim, k)), load(fresh, k)
+            store(fresh, k, link * normal + free * own)
+            store(tile, (2 * dim, k), free * normal - link * own)
+        for k in range(last):
+            store(tile, (foot, k), load(tile, (foot, k)) + spread * load(fresh, k))
+        if whole:
+            moved = root + spread * load(fresh, last)
+            square = moved * moved
+        else:
+            square = squared_bessel_step(
+                root * root, splat(spread), load(fresh, last), load(fresh, dim), uniform
+            )
+        store(tile, (foot, last), sqrt(square + spread * spread * load(chi_square, path)))
 
 
 @kernel
-def matched_bessel(roots: Array, noise: Array, dimension: float, time: float, streams: np.ndarray) -> Array:
-    """A second-order step of a squared Bessel process, from and to a root of either sign.
-
-    The square of a shifted ``noise``, or near zero one of two points, with the exact mean and variance.
-    """
-    out = np.empty(roots.size)
-    for path in range(0, roots.size, LANES):
+def two_point_chi_square(degrees: float, streams: np.ndarray) -> Array:
+    """One of two values on each path, with the first three moments of a chi-square variable."""
+    out, reach = np.empty(streams.shape[1]), math.sqrt(2 * degrees + 4)
+    for path in range(0, out.size, LANES):
         stream, uniform = next_uniform(open_streams(streams, path))
         close_streams(streams, path, stream)
-        root = load(roots, path)
-        mean = root * root + dimension * time
-        variance = 2.0 * time * (mean + root * root)
-        slack = mean * mean - 0.5 * variance
-        centre = sqrt(where(slack > 0.0, slack, 0.0))
-        smooth = where(root < 0.0, -1.0, 1.0) * sqrt(centre)
-        smooth += sqrt(0.5 * variance / (mean + centre)) * load(noise, path)
-        leaves = uniform * (mean * mean + variance) < mean * mean
-        stepped = where(slack < -1e-12 * variance, where(leaves, sqrt(mean + variance / mean), 0.0), smooth)
-        store(out, path, where(mean < _NULL, 0.0, stepped))
+        store(out, path, where(uniform < 0.5 - 1 / reach, degrees + 2 + reach, max(degrees + 2 - reach, 0.0)))
     return out
 
 

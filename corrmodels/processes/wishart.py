@@ -34,8 +34,7 @@ class Wishart(CorrelationProcess):
     family = "Wishart"
     dim: int
     _gives_variances: ClassVar[bool] = False
-    _coarsest_step = math.inf
-    """The longest step at which the assets, once there are any, follow the matrix closely."""
+    _has_assets = False
 
     def __init__(
         self, x0: Any, alpha: float, b: Any, a: Any, rho: Any = None, *, names: Sequence[str] | None = None
@@ -81,9 +80,14 @@ class Wishart(CorrelationProcess):
     def resolution(self) -> Resolution:
         return Resolution().finest(Resolution(max(0.03 / self._speed(), 1e-3)))
 
+    @property
+    def _coarsest_step(self) -> float:
+        """The longest step at which the assets, once there are any, follow the matrix closely."""
+        return min(1 / 12, max(0.1 / self._speed(), 1e-3)) if self._has_assets else math.inf
+
     def bind(self, market: Market) -> CorrelationProcess:
         bound: Any = copy.copy(super().bind(market))
-        bound._coarsest_step = min(1 / 12, max(0.1 / self._speed(), 1e-3))
+        bound._has_assets = True
         return bound
 
     def _aligned(self, names: Names) -> "Wishart":
@@ -107,6 +111,12 @@ class WishartCovariance(Wishart):
     """
 
     _gives_variances = True
+
+    def resolution(self) -> Resolution:
+        # A step's returns are Gaussian, which costs about 1.3 |a' rho| dt / sqrt(T) of vol in the wings.
+        finer = min(max(12 * np.abs(self.a.T @ self.rho).max() * self._has_assets, 1), 20)
+        usual = Resolution()
+        return super().resolution().finest(Resolution(usual.dt / finer, math.ceil(usual.min_steps * finer)))
 
     def characteristic_function(self, u: ArrayLike, t: float) -> Any:
         """``E[exp(i u . log(S_t / F_t))]``, for the forwards ``F`` and a ``u`` whose last axis is the assets.

@@ -9,15 +9,15 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import decay_integral
+from corrmodels.analytics.sphere import isotropic_share, mean_shrink
 from corrmodels.kernels import linalg
 from corrmodels.kernels.lanes import LANES, aligned_zeros
 from corrmodels.kernels.stochastic_local import local_sphere_step
 from corrmodels.schemes._packed import PackedScheme, PackedState
-from corrmodels.schemes.moment_matched import _isotropic_share, mean_shrink
+from corrmodels.schemes._splitting import DEVIATION_ERROR
 from corrmodels.schemes.step import Step
 
 _RHO = np.linspace(0, 1, 513)
-_DEVIATION_ERROR = 0.03
 _BOUNDED_NOISE_ERROR = 1e-4
 _LEAST_SHRINK = 0.1
 """Past this, the noise changes too fast with ``rho`` to be interpolated."""
@@ -37,7 +37,7 @@ class _Sphere:
     def __init__(self, dim: int) -> None:
         self._noise = np.append(0.0, np.geomspace(1e-6, 1e3, 8000) / dim)
         self._lost = 1 - mean_shrink(self._noise, dim) ** 2
-        self._mixed = 1 - (1 - _isotropic_share(self._noise, dim)) ** 2
+        self._mixed = 1 - (1 - isotropic_share(self._noise, dim)) ** 2
         self._dim = dim
 
     def noise(self, shrink: Array) -> Array:
@@ -101,7 +101,7 @@ class LocalMomentMatched(PackedScheme):
 
     def accurate_step(self, process: Any, dt: float) -> float:
         dim = process.dim or 2  # two assets are the hardest case
-        while self._designs(process, [dt], dim)[0].error > _DEVIATION_ERROR and process.kappa * dt > 0.01:
+        while self._designs(process, [dt], dim)[0].error > DEVIATION_ERROR and process.kappa * dt > 0.01:
             dt /= 2
         return dt
 

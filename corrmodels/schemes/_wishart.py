@@ -11,6 +11,7 @@ from corrmodels._checks import Array
 from corrmodels.analytics.wishart import WishartLaw
 from corrmodels.kernels import wishart as kernels
 from corrmodels.kernels.lanes import LANES, aligned_zeros
+from corrmodels.schemes._constant import lower_factor
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
 
@@ -33,14 +34,12 @@ class _State(NamedTuple):
     factors: Array
     work: Array
     variances: Array
-    diagonal: Array
 
 
-def _root(matrix: Array) -> Array:
-    """The symmetric root, which moves little when the matrix does, so that bumped runs share their noise."""
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    kept = np.where(eigenvalues > _ROUNDING * eigenvalues[-1], eigenvalues, 0)
-    return (vectors * np.sqrt(kept)) @ vectors.T
+def _lower_root(matrix: Array) -> Array:
+    size = max(np.abs(matrix).max(), 1e-300)
+    factor = lower_factor(matrix / size)[: len(matrix)]
+    return factor * np.where(np.diag(factor) < 0, -1, 1) * math.sqrt(size)
 
 
 def _axes(q: Array) -> tuple[Array, Array]:
@@ -65,7 +64,7 @@ def _design(law: WishartLaw, dt: float) -> _Design:
         left *= 1 - links[-1] ** 2
     outward = np.ascontiguousarray(np.roll(axes, -clocks.size, axis=1))
     half_m, inward = np.ascontiguousarray(half.m), np.ascontiguousarray(np.linalg.solve(axes, m))
-    return _Design(half_m, _root(law.alpha * half.q), inward, clocks.tolist(), links, outward)
+    return _Design(half_m, _lower_root(law.alpha * half.q), inward, clocks.tolist(), links, outward)
 
 
 class WishartScheme(Scheme):
@@ -78,8 +77,8 @@ class WishartScheme(Scheme):
     _gaussian: ClassVar[bool]
 
     @abstractmethod
-    def _bessel(self, roots: Array, noise: Array, dimension: float, time: float, step: Step) -> Array:
-        """A root of a squared Bessel process after ``time``, driven by ``noise``."""
+    def _chi_square(self, degrees: float, step: Step) -> Array:
+        """A chi-square variable on each path, or what stands in for one."""
 
     def accurate_step(self, process: Any, dt: float) -> float:
         return min(dt, process._coarsest_step)
@@ -95,8 +94,8 @@ class WishartScheme(Scheme):
     def start(self, process: Any, step: Step) -> _State:
         dim, n_paths = step.dim, step.n_paths
         work = aligned_zeros((n_paths // LANES, 2 * dim + 1, dim, LANES))
-        factors = kernels.new_factors(_root(process.x0), n_paths)
-        return _State(factors, work, aligned_zeros((dim, n_paths)), aligned_zeros((2, n_paths)))
+        factors = kernels.new_factors(_lower_root(process.x0), n_paths)
+        return _State(factors, work, aligned_zeros((dim, n_paths)))
 
     def advance(self, process: Any, state: _State, step: Step) -> _State:
         design, normals, dim = step.coefficients, step.normals.T, step.dim
@@ -106,12 +105,12 @@ class WishartScheme(Scheme):
             if process._gives_variances:
                 step.variances = state.variances.T
         kernels.open_step(state.factors, design.inward, normals, state.work)
+        whole = process.alpha >= dim  # the Bessel dimension, alpha - (d - 1), is at least 1
         for row, (clock, link) in enumerate(zip(design.clocks, design.links, strict=True)):
+            rest = self._chi_square(process.alpha - (dim - 1) - whole, step)
             kernels.move_row(
-                state.work, row, math.sqrt(clock), link, self._gaussian, step.streams, state.diagonal
+                state.work, row, math.sqrt(clock), link, self._gaussian, whole, rest, step.streams
             )
-            roots = self._bessel(state.diagonal[0], state.diagonal[1], process.alpha - (dim - 1), clock, step)
-            state.work[:, row + dim, -1] = roots.reshape(-1, LANES)
         kernels.close_step(state.work, len(design.clocks), design.outward, state.factors)
         return state
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels.kernels.wishart import matched_bessel
+from corrmodels.kernels.wishart import two_point_chi_square
 from corrmodels.schemes._wishart import WishartScheme
 from corrmodels.schemes.step import Step
 
@@ -16,8 +16,8 @@ _COARSEST = 0.2
 class WishartSecondOrder(WishartScheme):
     """The exact scheme with cheaper noise, for every ``alpha >= d - 1``; O(d^3) a step, and the default.
 
-    Bounded variables that match five moments replace the Gaussians, and the squared Bessel step matches two
-    moments exactly and the rest to second order. The mean is exact at any step.
+    Bounded variables that match five moments replace the Gaussians, and two values that match three replace
+    the chi-square variables. The mean is exact at any step.
     """
 
     weak_order = 2.0
@@ -32,5 +32,5 @@ class WishartSecondOrder(WishartScheme):
             dt /= 2
         return dt
 
-    def _bessel(self, roots: Array, noise: Array, dimension: float, time: float, step: Step) -> Array:
-        return matched_bessel(roots, noise, dimension, time, step.streams)
+    def _chi_square(self, degrees: float, step: Step) -> Array:
+        return two_point_chi_square(degrees, step.streams)

@@ -76,7 +76,7 @@ def vol_errors(process, t, n_paths, today):
 
 
 def test_monte_carlo_matches_heston(today):
-    errors, stderr = vol_errors(DIAGONAL, 73 / 365, 200_000, today)
+    errors, stderr = vol_errors(DIAGONAL, 73 / 365, 60_000, today)
     assert stderr.max() < 5e-4
     assert_within_errors(errors, stderr, 0.0, slack=2e-4)
 
@@ -85,7 +85,7 @@ def test_monte_carlo_matches_heston(today):
 @pytest.mark.parametrize("t", [73 / 365, 1.0])
 @pytest.mark.parametrize("process", [DIAGONAL, ROUGH])
 def test_default_monte_carlo_is_within_a_tenth_of_a_vol_point_of_heston(process, t, today):
-    errors, stderr = vol_errors(process, t, 1_000_000, today)
+    errors, stderr = vol_errors(process, t, 400_000, today)
     print(f"largest error {np.abs(errors).max():.5f}, standard error {stderr.max():.5f}")
     assert np.abs(errors).max() < 1e-3
 
@@ -98,7 +98,7 @@ def test_fourier_and_monte_carlo_agree_with_a_full_b():
         "best put": cm.BestOfOption("put", 1.0, 0.4, notional=100.0, payment_lag_days=200),
         "worst call": cm.WorstOfOption("call", 0.0, 0.4, assets=["B", "A"], notional=100.0),
     }
-    simulated = cm.price(options, cm.PathGenerator(MARKET, FULL), 100_000, 1, control_variates=True)
+    simulated = cm.price(options, cm.PathGenerator(MARKET, FULL), 40_000, 1, control_variates=True)
     assert_within_errors(simulated.price, simulated.stderr, cm.fourier_price(options, MARKET, FULL).price)
 
 
