@@ -1,5 +1,7 @@
 """What each model costs against constant correlation, on local vols and one thread."""
 
+import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 import corrmodels as cm
 from benchmarks.timing import best_time
 
-STEPS = 100
+STEPS, ROUNDS = 100, 4
 LOCAL = cm.ParametricLocalCorrelation(0.5, 8.0, 0.1)
 EQUICORRELATION = {
     "parametric local correlation": LOCAL,
@@ -26,33 +28,40 @@ def _market(dim: int) -> cm.Market:
     return cm.Market(assets, cm.Curve.exponential(-0.02))
 
 
-def _seconds_a_path(process: cm.CorrelationProcess, dim: int, n_paths: int) -> float:
-    generator = cm.PathGenerator(_market(dim), process, dt=1 / 252)
-    option = cm.IndexOption("put", 100.0, STEPS / 252)
-    return best_time(lambda: cm.price(option, generator, n_paths, seed=1, workers=1)) / n_paths
+def _seconds_a_path(runs: dict[str, tuple[cm.CorrelationProcess, int, int]]) -> dict[str, float]:
+    """For each process, number of names and number of paths. Turns alternate, as the machine's speed drifts."""
+    option, best = cm.IndexOption("put", 100.0, STEPS / 252), dict.fromkeys(runs, math.inf)
+    for _ in range(ROUNDS):
+        for name, (process, dim, n_paths) in runs.items():
+            generator = cm.PathGenerator(_market(dim), process, dt=1 / 252)
+            run = functools.partial(cm.price, option, generator, n_paths, seed=1, workers=1)
+            best[name] = min(best[name], best_time(run, repeats=1) / n_paths)
+    return best
 
 
 def measure() -> Iterator[tuple[str, float, str]]:
     matrix = cm.equicorrelation(30, 0.6)
-    constant = _seconds_a_path(cm.ConstantCorrelation(matrix), 30, 20_000)
-    at_30 = {name: _seconds_a_path(process, 30, 20_000) for name, process in EQUICORRELATION.items()}
-    for name, seconds in at_30.items():
-        yield f"{name} over constant correlation, 30 names", seconds / constant, "<= 1.3"
-    for name in ("parametric local correlation", "Jacobi correlation with leverage"):
-        growth = _seconds_a_path(EQUICORRELATION[name], 500, 8_000) / at_30[name]
-        yield (
-            f"{name}: power of d in the time, from 30 names to 500",
-            np.log(growth) / np.log(500 / 30),
-            "<= 1.2",
-        )
     others = {
-        "local correlation on a base matrix": (LOCAL.replace(base=matrix), 20_000),
-        "stochastic-local correlation": (cm.StochasticLocalCorrelation(LOCAL, 100.0, 0.9), 2_000),
-        "Wishart correlation": (cm.Wishart(matrix, 40.0, -1.0, np.linalg.cholesky(matrix).T / 20**0.5), 500),
+        "local correlation on a base matrix": (LOCAL.replace(base=matrix), 30, 10_000),
+        "stochastic-local correlation": (cm.StochasticLocalCorrelation(LOCAL, 100.0, 0.9), 30, 500),
+        "Wishart correlation": (
+            cm.Wishart(matrix, 40.0, -1.0, np.linalg.cholesky(matrix).T / 20**0.5),
+            30,
+            250,
+        ),
     }
-    for name, (process, n_paths) in others.items():
-        yield (
-            f"{name} over constant correlation, 30 names",
-            _seconds_a_path(process, 30, n_paths) / constant,
-            "",
-        )
+    large = ("parametric local correlation", "Jacobi correlation with leverage")
+    seconds = _seconds_a_path(
+        {
+            "constant": (cm.ConstantCorrelation(matrix), 30, 10_000),
+            **{name: (process, 30, 10_000) for name, process in EQUICORRELATION.items()},
+            **others,
+            **{f"500 {name}": (EQUICORRELATION[name], 500, 2_000) for name in large},
+        }
+    )
+    for name in (*EQUICORRELATION, *others):
+        target = "<= 1.3" if name in EQUICORRELATION else ""
+        yield f"{name} over constant correlation, 30 names", seconds[name] / seconds["constant"], target
+    for name in large:
+        power = math.log(seconds[f"500 {name}"] / seconds[name], 500 / 30)
+        yield f"{name}: power of d in the time, from 30 names to 500", power, "<= 1.2"

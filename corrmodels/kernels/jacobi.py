@@ -7,7 +7,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.elementary import clip, log, sin_cos
 from corrmodels.kernels.jit import inline, kernel
-from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
+from corrmodels.kernels.lanes import LANES, absolute, load, sqrt, store, where
 
 _WIDEST_SINE = 1.5
 """The largest ``variance / (mean (1 - mean))^2`` given to the sine law, which can reach 2."""
@@ -21,26 +21,38 @@ def tie_to_index(
 
     ``extremes`` holds that sum's variance where ``rho`` is 0 and where it is 1.
     """
-    out = np.empty(noise.size)
+    out = np.zeros(noise.size)
+    for asset in range(len(shocks)):
+        for path in range(0, noise.size, LANES):
+            store(out, path, load(out, path) + load(exposures, (asset, path)) * load(shocks, (asset, path)))
     for path in range(0, noise.size, LANES):
-        total, own, low = splat(0.0), load(noise, path), load(extremes, (0, path))
-        for asset in range(len(shocks)):
-            total += load(exposures, (asset, path)) * load(shocks, (asset, path))
-        variance = low + load(rho, path) * (load(extremes, (1, path)) - low)
-        tied = leverage * total / sqrt(variance) + math.sqrt(1 - leverage * leverage) * own
-        store(out, path, where(variance > 1e-14 * load(extremes, (1, path)), tied, own))
+        own, low, high = load(noise, path), load(extremes, (0, path)), load(extremes, (1, path))
+        variance = low + load(rho, path) * (high - low)
+        tied = leverage * load(out, path) / sqrt(variance) + math.sqrt(1 - leverage * leverage) * own
+        store(out, path, where(variance > 1e-14 * high, tied, own))
     return out
 
 
 @inline
-def _sine_law(mean: Lanes, width: Lanes, normal: Lanes) -> Lanes:
-    """``(1 + sin(angle + spread * normal)) / 2``, whose two parameters follow from its mean and variance."""
-    lost = 4.0 * mean * (1.0 - mean) * (1.0 - sqrt(1.0 - 0.5 * width))  # 1 - exp(-spread^2)
-    start = (2.0 * mean - 1.0) / sqrt(1.0 - lost)
-    sine, cosine = sin_cos(0.125 * sqrt(clip(0.0 - log(1.0 - lost), 0.0, 1.0)) * normal)
-    for _ in range(3):
-        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
-    return clip(0.5 + 0.5 * (start * cosine + sqrt(clip(1.0 - start * start, 0.0, 1.0)) * sine), 0.0, 1.0)
+def _sine_law(means: Array, widths: Array, normals: Array, out: Array) -> None:
+    """``(1 + sin(angle + spread * normal)) / 2``, whose two parameters follow from its mean and variance.
+
+    Each stage has its own short loop over the paths, whose turns the processor can overlap.
+    """
+    starts = np.empty(out.size)  # the sines of the angles
+    for path in range(0, out.size, LANES):
+        mean, width = load(means, path), clip(load(widths, path), 0.0, _WIDEST_SINE)
+        kept = 1.0 - 4.0 * mean * (1.0 - mean) * (1.0 - sqrt(1.0 - 0.5 * width))  # exp(-spread^2)
+        store(starts, path, (2.0 * mean - 1.0) / sqrt(kept))
+        store(out, path, kept)
+    for path in range(0, out.size, LANES):
+        store(out, path, sqrt(absolute(log(load(out, path)))) * load(normals, path))
+    for path in range(0, out.size, LANES):
+        start, (sine, cosine) = load(starts, path), sin_cos(0.125 * load(out, path))
+        for _ in range(3):
+            sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
+        turned = start * cosine + sqrt(absolute(1.0 - start * start)) * sine
+        store(out, path, clip(0.5 + 0.5 * turned, 0.0, 1.0))
 
 
 @inline
@@ -68,10 +80,10 @@ def jacobi_step(rho: Array, target: Array, normals: Array, decay: float, weights
         )
         room = mean * (1.0 - mean)
         width = where((variance > 0.0) & (room > 1e-100), variance / (room * room), 0.0)
-        store(out, path, _sine_law(mean, clip(width, 0.0, _WIDEST_SINE), load(normals, path)))
         store(moments, (0, path), mean)
         store(moments, (1, path), variance)
         store(moments, (2, path), width)
+    _sine_law(moments[0], moments[2], normals, out)
     for path in range(rho.size):
         if moments[2, path] > _WIDEST_SINE:
             out[path] = _two_points(moments[0, path], moments[1, path], normals[path])

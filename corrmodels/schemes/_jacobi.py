@@ -15,8 +15,8 @@ from corrmodels.schemes._one_factor import OneFactorScheme, base_variance
 from corrmodels.schemes.step import Step
 
 # The make-up of the index's noise drifts slowly, and reading it costs as much as a step. Holding it this long
-# leaves rho's own law exact, and lowers the leverage by about a thousandth of itself.
-_HELD_YEARS, _HELD_STEPS = 1 / 52, 5
+# leaves rho's own law exact, and lowers the leverage by a few thousandths of itself at most.
+_HELD_YEARS, _HELD_STEPS = 1 / 12, 21
 
 
 class _Terms(NamedTuple):

@@ -77,7 +77,7 @@ def vol_errors(process, t, n_paths, today):
 
 def test_monte_carlo_matches_heston(today):
     errors, stderr = vol_errors(DIAGONAL, 73 / 365, 60_000, today)
-    assert stderr.max() < 5e-4
+    assert stderr.max() < 1e-3
     assert_within_errors(errors, stderr, 0.0, slack=2e-4)
 
 

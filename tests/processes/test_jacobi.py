@@ -51,7 +51,7 @@ def test_leverage_is_the_correlation_with_the_indexs_return(base):
     market = cm.Market.flat([100.0, 50.0, 80.0], [0.1, 0.9, 0.4], weights=[0.6, 0.3, 0.1])
     process = cm.JacobiCorrelation(0.2, 20.0, 0.2, 0.3, base, leverage=-0.7)
     paths = cm.PathGenerator(market, process, dt=1 / 252).generate(
-        [1, 1 + 1 / 252], 8000, 1, record=["rho", "index_level"]
+        [1 - 1 / 252, 1], 8000, 1, record=["rho", "index_level"]
     )
     moves, returns = np.diff(paths.rho)[:, 0], np.diff(np.log(paths.index_level))[:, 0]
     # By then the index's make-up, and so its vol, differs by path; signs agree as for Gaussians all the same.

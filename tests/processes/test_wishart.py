@@ -58,7 +58,7 @@ def test_singular_noise_and_singular_starts(rank, start_rank, coupled):
     process = full(3, 0.0, rank=rank, start_rank=start_rank)
     process = process if coupled else process.replace(b=-1.0)
     assert_law(process, EXACT, 1.0, 50_000)
-    assert_law(process, SECOND, 1 / 32, 20_000)
+    assert_law(process, SECOND, 1 / 32, 100_000)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 1.0, 2.5])
