@@ -82,11 +82,14 @@ def particle(
 def _base(market: Market, base: Any) -> CorrelationProcess:
     if isinstance(base, CorrelationProcess):
         return base
-    if base is None and market.correlation is None:
-        return ConstantCorrelation(np.eye(market.dim), names=market.names)
-    if base is not None and np.ndim(base) != 2:
-        raise CorrModelsError(f"base must be a CorrelationProcess or a correlation matrix, not {base!r}")
-    return ConstantCorrelation(market.correlation if base is None else base)
+    if base is None:
+        base = np.eye(market.dim) if market.correlation is None else market.correlation
+    if np.ndim(base) != 2:
+        hint = "; pass fit.process" if isinstance(base, Fit) else ""
+        raise CorrModelsError(
+            f"base must be a CorrelationProcess or a correlation matrix, not a {type(base).__name__}{hint}"
+        )
+    return ConstantCorrelation(base).bind(market).replace(names=market.names)
 
 
 class _Particles:

@@ -75,10 +75,10 @@ def _miss_notes(run: Run, report: xr.Dataset, remedy: str) -> list[str]:
     if poor.isnull().all():
         return []
     worst = poor[poor.argmax(...)]
+    when = run.market.describe_time(worst.maturity.item())
     return [
-        f"at {run.market.describe_time(worst.maturity.item())} and {worst.moneyness.item():.1%} of the forward "
-        f"the model misses by {100 * worst.item():.2f} vol points that the bounds on correlation do not "
-        f"explain; {remedy}"
+        f"at {when} and {worst.moneyness.item():.1%} of the forward the model misses by "
+        f"{100 * worst.item():.2f} vol points that the bounds on correlation do not explain; {remedy}"
     ]
 
 

@@ -125,8 +125,8 @@ def _notes(market: Market, report: xr.Dataset) -> tuple[str, ...]:
         when = market.describe_time(t)
         if row["out_of_reach"]:
             notes.append(
-                f"the strike of {row['market_strike']:.4g} at {when} is out of reach: the nearest that the "
-                f"model gives is {row['model_strike']:.4g}; give base a larger kappa, or an x0 nearer the quotes"
+                f"the strike of {row['market_strike']:.4g} at {when} is out of reach: the nearest is "
+                f"{row['model_strike']:.4g}; give base a larger kappa, or an x0 nearer the quotes"
             )
         if row["a_scale"] < 1:
             notes.append(

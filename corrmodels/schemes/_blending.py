@@ -85,7 +85,9 @@ class Blending(Scheme):
         return self._mixed(process, step, base, exposures.sum(axis=1) ** 2, (exposures**2).sum(axis=1))
 
     def extra_variables(self, process: Any) -> Mapping[str, tuple[str, ...]]:
-        return {"blend": ()}
+        return {**self.base.extra_variables(process.base), "blend": ()}
 
     def extra(self, process: Any, state: Any, step: Step, name: str) -> Array:
-        return self._blends(process, step)
+        if name == "blend":
+            return self._blends(process, step)
+        return self.on_base(self.base.extra, process, step, state, step, name)

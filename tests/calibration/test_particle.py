@@ -77,9 +77,31 @@ def test_pairs_stay_random_given_the_index(market, on_mrc):
     assert near[:, 0, 1].std() > 0.1
 
 
-@pytest.mark.parametrize("base", [None, MATRIX, cm.equicorrelation(4, 0.9), np.ones((4, 4)), Regimes()])
+LOCAL = cm.ParametricLocalCorrelation(1.0, 12.0, 0.1)
+WISHART = (0.04 * MATRIX, 4.0, -1.0, 0.15, [-0.4] * 4)
+BASES = {
+    "default": None,
+    "matrix": MATRIX,
+    "all ones": np.ones((4, 4)),
+    "a user's": Regimes(),
+    "local": LOCAL,
+    "stochastic local": cm.StochasticLocalCorrelation(LOCAL, 10.0, 0.8),
+    "Jacobi": cm.JacobiCorrelation(0.3, 2.0, 0.4, 1.5, MATRIX, leverage=-0.7),
+    "Wishart": cm.Wishart(*WISHART),
+    "MRC that varies": cm.MRC(MATRIX, 9.0, cm.TermStructure([0.05, 1], [np.eye(4), MATRIX]), 1.4),
+    "blended": cm.BlendedCorrelation(mrc(MATRIX), [1.0], [0.9, 1.1], [[-0.5, 0.5]]),
+}
+
+
+@pytest.mark.parametrize("base", BASES)
 def test_any_base_is_blended_to_the_same_smile(market, base):
-    assert_fits(particle(market, 0.1, base, seed=3, n_paths=6000).report)
+    assert_fits(particle(market, 0.1, BASES[base], seed=3, n_paths=6000, dt=0.002).report)
+
+
+def test_progress_counts_the_particles_and_then_the_report(market):
+    calls = []
+    particle(market, 0.1, seed=1, n_paths=1000, dt=0.01, progress=lambda *counts: calls.append(counts))
+    assert calls == [*((done, 2000) for done in range(100, 1001, 100)), (2000, 2000)]
 
 
 def test_on_the_identity_the_blend_is_the_correlation_that_the_vols_imply():
@@ -152,6 +174,7 @@ def test_an_index_forward_far_from_its_members_warns(market):
         (None, {"maturity": 0.6}, "the vols of INDEX end"),
         (None, {"maturity": 0}, "after today"),
         (None, {"base": 0.5}, "base must be"),
+        (None, {"base": cm.WishartCovariance(*WISHART)}, "base sets the assets' variances"),
         (None, {"base": np.eye(3)}, "has 3 assets"),
         (None, {"n_paths": 10}, "n_paths must be at least"),
         (None, {"n_paths": 10**10}, "GB"),

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import corrmodels as cm
 from corrmodels.analytics import black
-from corrmodels.calibration import particle
+from corrmodels.calibration import parametric, particle
 from tests.calibration.markets import mrc, priced_smile, simulated_smile, with_index
 
 pytestmark = pytest.mark.study
@@ -50,15 +50,24 @@ def test_the_index_and_its_members_reprice_their_quotes(nse, base):
     assert np.median(names) < 0.5
 
 
+def with_the_paper_s_index(dax, expiries, n_paths):
+    return with_index(dax, simulated_smile(dax, cm.ParametricLocalCorrelation(**PAPER), n_paths, 3), expiries)
+
+
 def test_an_mrc_base_reprices_the_smile_of_the_paper_s_local_model(dax):
-    smile = simulated_smile(dax, cm.ParametricLocalCorrelation(**PAPER), 2**16, seed=3)
-    market = with_index(dax, smile, [0.1, 0.25, 0.5, 1.0, 1.5, 2.0])
-    fit = particle(market, [1.0, 2.0], mrc(dax.correlation), seed=1)
-    moneyness = np.linspace(0.8, 1.2, 9)
-    priced = priced_smile(cm.PathGenerator(market, fit.process), [1.0, 2.0], moneyness, 2**16)
-    misses = priced.implied_vol - [market.index.surface.implied_vol(t, moneyness) for t in (1.0, 2.0)]
-    print(fit, (100 * misses).values.round(3), (100 * priced.stderr).values.round(3), sep="\n")
-    assert 100 * np.abs(misses).max() < 0.15
+    market = with_the_paper_s_index(dax, [0.1, 0.4, 1.0, 2.0], 2**15)
+    report = particle(market, [1.0, 2.0], mrc(dax.correlation), seed=1).report
+    print((100 * report.error).values.round(3), report.moneyness.values.round(2), sep="\n")
+    assert (report.moneyness.min("delta") < 0.8).all()
+    assert (report.moneyness.max("delta") > 1.2).all()
+    assert 100 * np.abs(report.error).max() < 0.15
+
+
+def test_the_paper_s_parameters_come_back_from_their_smile(dax):
+    fit = parametric(with_the_paper_s_index(dax, [1.0], 2**17), 1.0, seed=1)
+    print(fit)
+    assert fit.process.eta == pytest.approx(PAPER["eta"], rel=0.03)
+    assert fit.process.gamma == pytest.approx(PAPER["gamma"], rel=0.03)
 
 
 def test_the_dax_s_own_table_is_out_of_reach_on_the_downside(dax):

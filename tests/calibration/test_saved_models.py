@@ -1,3 +1,4 @@
+import datetime
 import json
 from pathlib import Path
 
@@ -12,16 +13,42 @@ from tests.calibration.markets import MATRIX, NAMES, members, mrc, with_flat_ind
 
 SAMPLES = Path(__file__).parent / "samples"
 LABELLED = pd.DataFrame(MATRIX, NAMES, NAMES).iloc[::-1, ::-1]
+TODAY, LATER = datetime.date(2030, 1, 1), datetime.date(2030, 2, 15)
+PARAMETRIC = cm.ParametricLocalCorrelation([0.5, 0.9], 8.0, [0.1, 0.2], times=[LATER, 1.0])
+WISHART = (0.04 * MATRIX, 4.5, np.triu(MATRIX) - 2 * np.eye(4), [0.1, 0.2, 0.1, 0.15], [-0.3, 0.0, 0.2, -0.4])
 MODELS = {
     "constant": cm.ConstantCorrelation(LABELLED),
     "mrc": cm.MRC(np.eye(4), [2.0, 2.1, 2.2, 2.3], MATRIX, [0.3, 0.2, 0.1, 0.0]),
-    "blended": cm.BlendedCorrelation(mrc(LABELLED), [0.1, 1.0], [0.9, 1.1], [[0.7, -1 / 3], [0.2, 0.1]]),
+    "mrc-terms": cm.MRC(
+        LABELLED,
+        2.0,
+        cm.TermStructure([0.1, 1], [np.eye(4), LABELLED]),
+        cm.TermStructure([0.2, 1], [0.3, 0.1]),
+    ),
+    "blended": cm.BlendedCorrelation(
+        cm.MRC(LABELLED, 3.0, LABELLED, 0.5), [0.1, 1.0], [0.9, 1.1], [[0.7, -1 / 3], [0.2, 0.1]]
+    ),
+    "local": cm.LocalCorrelation(
+        pd.DataFrame([[0.8, 0.1], [0.6, 0.3]], [TODAY, LATER], [0.9, 1.1]), LABELLED
+    ),
+    "parametric": PARAMETRIC,
+    "stochastic-local": cm.StochasticLocalCorrelation(cm.ParametricLocalCorrelation(0.5, 8.0, 0.1), 4.0, 0.5),
+    "jacobi": cm.JacobiCorrelation(0.3, 2.0, cm.LocalCorrelation(0.6), 0.8, LABELLED, -0.5),
+    "wishart": cm.Wishart(*WISHART, names=NAMES[::-1]),
+    "wishart-covariance": cm.WishartCovariance(*WISHART),
 }
 
 
 def price(process):
-    generator = cm.PathGenerator(members(), process, dt=0.05)
+    generator = cm.PathGenerator(members().replace(date=TODAY), process, dt=0.05)
     return cm.price(cm.WorstOfOption("put", 1.0, 0.25), generator, 64, seed=1).price.item()
+
+
+def test_every_built_in_process_has_a_sample():
+    public = {kind for kind in vars(cm).values() if isinstance(kind, type)} - {cm.CorrelationProcess}
+    assert {kind for kind in public if issubclass(kind, cm.CorrelationProcess)} == set(
+        map(type, MODELS.values())
+    )
 
 
 def reloaded(process, folder):
@@ -62,6 +89,8 @@ class ConstantCorrelation(cm.ConstantCorrelation):
     ("process", "message"),
     [
         (MODELS["blended"].replace(base=ConstantCorrelation(MATRIX)), r"process\.base: .* not one of"),
+        (cm.LocalCorrelation(lambda t, level: 0.5), r"process\.rho: it is a Python function"),
+        (MODELS["mrc"].replace(a=lambda t: 0.1), r"process\.a: it is a Python function"),
         (cm.calibration.Fit(MODELS["mrc"], None), "pass fit.process"),
     ],
 )
@@ -82,6 +111,8 @@ def test_what_cannot_be_saved_is_refused_and_the_old_file_is_kept(process, messa
         (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade corrmodels"),
         (lambda text: text.replace('"MRC"', '"load_model"'), "does not have"),
         (lambda text: text.replace('"kappa"', '"speed"'), "speed"),
+        (lambda text: text.replace('"parameters"', '"terms"'), "'parameters' is missing"),
+        (lambda text: text.replace("0.6", "NaN"), "nan"),
         (lambda text: text.replace("0.6", "1.6"), "between -1 and 1"),
         (lambda text: json.dumps(json.loads(text) | {"model": 3}), "not a correlation process"),
     ],
