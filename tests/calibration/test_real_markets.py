@@ -1,5 +1,7 @@
 """From folders of real quotes to fitted models, with default settings."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,11 +10,13 @@ from scipy.special import ndtr
 import corrmodels as cm
 from corrmodels.analytics import black
 from corrmodels.calibration import parametric, particle
+from corrmodels.calibration._smiles import Run
+from corrmodels.calibration._target import Target
 from tests.calibration.markets import mrc, priced_smile, simulated_smile, with_index
 
 pytestmark = pytest.mark.study
 
-PAPER = {"eta": 0.500714, "gamma": 8.672568, "rho_min": 0.1}
+PAPER = cm.ParametricLocalCorrelation(eta=0.500714, gamma=8.672568, rho_min=0.1)
 
 
 def traded_front_month(asset):
@@ -50,12 +54,16 @@ def test_the_index_and_its_members_reprice_their_quotes(nse, base):
     assert np.median(names) < 0.5
 
 
-def with_the_paper_s_index(dax, expiries, n_paths):
-    return with_index(dax, simulated_smile(dax, cm.ParametricLocalCorrelation(**PAPER), n_paths, 3), expiries)
+def test_an_mrc_base_reprices_the_smile_of_the_paper_s_local_model(dax, shared):
+    def smile(t, moneyness):
+        hedged_at = Target(t[:, 0], moneyness, 0.22 * moneyness**-0.8)
+        return Run.of(dax, 40_000, 3, 1 / 252, None).smiles(PAPER, hedged_at).vols
 
+    market = with_index(dax, smile, [0.03, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.3, 1.6, 2.0])
+    reference = json.loads((shared / "reference" / "dax_smiles.json").read_text())
+    made = market.index.surface.implied_vol(1.0, reference["moneyness"])
+    np.testing.assert_allclose(made, reference["local"]["implied_vol"], atol=0.0015)
 
-def test_an_mrc_base_reprices_the_smile_of_the_paper_s_local_model(dax):
-    market = with_the_paper_s_index(dax, [0.1, 0.4, 1.0, 2.0], 2**15)
     report = particle(market, [1.0, 2.0], mrc(dax.correlation), seed=1).report
     print((100 * report.error).values.round(3), report.moneyness.values.round(2), sep="\n")
     assert (report.moneyness.min("delta") < 0.8).all()
@@ -64,10 +72,10 @@ def test_an_mrc_base_reprices_the_smile_of_the_paper_s_local_model(dax):
 
 
 def test_the_paper_s_parameters_come_back_from_their_smile(dax):
-    fit = parametric(with_the_paper_s_index(dax, [1.0], 2**17), 1.0, seed=1)
+    fit = parametric(with_index(dax, simulated_smile(dax, PAPER, 2**17, seed=3), [1.0]), 1.0, seed=1)
     print(fit)
-    assert fit.process.eta == pytest.approx(PAPER["eta"], rel=0.03)
-    assert fit.process.gamma == pytest.approx(PAPER["gamma"], rel=0.03)
+    assert fit.process.eta == pytest.approx(PAPER.eta, rel=0.03)
+    assert fit.process.gamma == pytest.approx(PAPER.gamma, rel=0.03)
 
 
 def test_the_dax_s_own_table_is_out_of_reach_on_the_downside(dax):
