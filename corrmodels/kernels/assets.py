@@ -66,10 +66,14 @@ def to_spots(logs: Array, forwards: Array) -> Array:
 @kernel
 def to_basket(logs: Array, forward_values: Array) -> Array:
     """The sum over assets of ``forward_values * exp(logs)``."""
-    out = np.zeros(logs.shape[1])
-    for asset in range(len(logs)):
-        for path in range(0, logs.shape[1], LANES):
-            store(out, path, load(out, path) + forward_values[asset] * exp(load(logs, (asset, path))))
+    out = np.empty(logs.shape[1])
+    for path in range(0, logs.shape[1], 2 * LANES):
+        first = second = splat(0.0)
+        for asset in range(len(logs)):
+            first += forward_values[asset] * exp(load(logs, (asset, path)))
+            second += forward_values[asset] * exp(load(logs, (asset, path + LANES)))
+        store(out, path, first)
+        store(out, path + LANES, second)
     return out
 
 

@@ -9,7 +9,7 @@ from corrmodels.kernels.elementary import clip, exp
 from corrmodels.kernels.givens import cycle_rows
 from corrmodels.kernels.jit import inline, kernel
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
-from corrmodels.kernels.random import _LARGE, close_streams, draw_bounded, next_uniform, open_streams
+from corrmodels.kernels.random import LARGE_DRAW, close_streams, draw_bounded, next_uniform, open_streams
 from corrmodels.kernels.row_by_row import begin_rows, end_rows, normalise_last_row
 
 _LONGEST_CLOCK = 0.4
@@ -62,7 +62,7 @@ def _radius_step(z: Lanes, t: Lanes, draw: Lanes, uniform: Lanes) -> Lanes:
     """``dZ = Z sqrt(1 - Z^2) dW``: Ninomiya and Victoir's step away from 1, and two matched values near it."""
     decay, root_t = exp(-0.5 * t), sqrt(t)
     # The noise is a translation of arcsech(Z), so the highest start that stays below 1 is found backward.
-    reach = (sqrt(2.0 - decay) + sqrt(1.0 - decay)) * exp(_LARGE * root_t)
+    reach = (sqrt(2.0 - decay) + sqrt(1.0 - decay)) * exp(LARGE_DRAW * root_t)
     highest = 2.0 / (reach + 1.0 / reach)
     threshold = highest / sqrt(decay + 2.0 * highest * highest * (1.0 - decay))
     drifted, kick = _radius_drift(z, decay), exp(root_t * draw)

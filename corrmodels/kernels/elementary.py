@@ -8,8 +8,8 @@ from corrmodels._checks import Array
 from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import Lanes, reinterpret, splat, where
 
-# Taylor coefficients, highest power first, for the reduced ranges below.
-_EXP = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
+# Taylor coefficients for the reduced ranges below: lowest power first for exp, and highest first for the rest.
+_EXP = np.array([1 / math.factorial(k) for k in range(13)])
 _ATANH = np.array([1 / k for k in range(19, 0, -2)])
 _SIN = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1)])
 _COS = np.array([(-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1)])
@@ -37,11 +37,19 @@ def clip(x: Lanes, low: float, high: float) -> Lanes:
 
 
 @inline
+def _cubic(first: int, x: Lanes) -> Lanes:
+    return (_EXP[first] + _EXP[first + 1] * x) + (x * x) * (_EXP[first + 2] + _EXP[first + 3] * x)
+
+
+@inline
 def exp(x: Lanes) -> Lanes:
     x = clip(x, -700.0, 700.0)
     rounded = x * (1 / _LOG_TWO) + _ROUNDER
     power_of_two = reinterpret((reinterpret(rounded) << 52) + ONE_BITS)
-    return _polynomial(_EXP, x - (rounded - _ROUNDER) * _LOG_TWO) * power_of_two
+    rest = x - (rounded - _ROUNDER) * _LOG_TWO
+    fourth = (rest * rest) * (rest * rest)  # Estrin's grouping, whose parts do not wait on each other
+    high = _cubic(8, rest) + fourth * _EXP[12]
+    return (_cubic(0, rest) + fourth * (_cubic(4, rest) + fourth * high)) * power_of_two
 
 
 @inline

@@ -16,8 +16,8 @@ from corrmodels.kernels.lanes import LANES, Lanes, load, reinterpret, sqrt, stor
 Stream = tuple[Lanes, Lanes, Lanes, Lanes]
 
 # Plus or minus these, with the larger a quarter of the time, matches five Gaussian moments with three bits.
-_LARGE = math.sqrt(1 + math.sqrt(6))
-_SMALL = math.sqrt(1 - math.sqrt(2 / 3))
+LARGE_DRAW = math.sqrt(1 + math.sqrt(6))
+_SMALL_DRAW = math.sqrt(1 - math.sqrt(2 / 3))
 _DRAWS_PER_WORD = 21
 
 
@@ -87,7 +87,7 @@ def draw_bounded(stream: Stream, out: Array, column: int, count: int) -> Stream:
     for first in range(0, count, _DRAWS_PER_WORD):
         stream, bits = next_bits(stream)
         for k in range(first, min(first + _DRAWS_PER_WORD, count)):
-            size = where((bits & 6) == 0, _LARGE, _SMALL)
+            size = where((bits & 6) == 0, LARGE_DRAW, _SMALL_DRAW)
             store(out, (k, column), reinterpret(reinterpret(size) ^ (bits << 63)))
             bits = bits >> 3
     return stream

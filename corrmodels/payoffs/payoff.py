@@ -18,6 +18,17 @@ from corrmodels.payoffs.observation import Observation
 from corrmodels.simulation.generator import PathGenerator
 
 
+def _without_quantlib(value: Any) -> Any:
+    """QuantLib's dates and schedules cannot be sent to other processes; Python's can."""
+    if type(value).__module__.startswith("QuantLib"):
+        if hasattr(value, "to_date"):
+            return value.to_date()
+        return [day.to_date() for day in value] if hasattr(value, "startDate") else value
+    if type(value) in (list, tuple):
+        return type(value)(map(_without_quantlib, value))
+    return {_without_quantlib(key): item for key, item in value.items()} if type(value) is dict else value
+
+
 @dataclass(kw_only=True, eq=False)
 class Payoff(ABC):
     """A product: it declares its ``dates``, and ``observe`` returns the cash that each one fixes.
@@ -48,6 +59,9 @@ class Payoff(ABC):
             raise CorrModelsError("give payment_lag_days or payment_dates, not both")
         if self.assets is not None and not unique_names(self.assets, "assets"):
             raise CorrModelsError("assets must name at least one asset")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: _without_quantlib(value) for name, value in vars(self).items()}
 
     @abstractmethod
     def dates(self, market: Market) -> Sequence[Time]:

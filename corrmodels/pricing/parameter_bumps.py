@@ -8,6 +8,7 @@ import numpy as np
 
 from corrmodels._checks import listing, one_of
 from corrmodels._errors import CorrModelsError
+from corrmodels.market.term_structure import TermStructure
 from corrmodels.pricing.revaluation import Case, Figure
 from corrmodels.processes.process import CorrelationProcess
 from corrmodels.simulation.plan import Plan
@@ -15,6 +16,7 @@ from corrmodels.simulation.plan import Plan
 _RELATIVE_BUMP = 0.02
 _BUMP_FROM_ZERO = 0.01
 _MATRIX_BUMP = 0.005
+_AXES = ("times", "levels", "moneyness")  # they say where a table's values stand
 
 
 class Bump(NamedTuple):
@@ -29,8 +31,26 @@ def _is_correlation(matrix: np.ndarray) -> bool:
     return bool(square and (np.diag(matrix) == 1).all() and np.allclose(matrix, matrix.T))
 
 
-def _bump(value: Any) -> Bump | None:
-    """None for what is not a number or an array of them."""
+def _bump_every_period(structure: TermStructure) -> Bump | None:
+    size = _size(np.array([np.abs(value).max() for value in structure.values]))
+    bumps = [bump for value in structure.values if (bump := _bump(value, size))]
+    if len(bumps) < len(structure.values) or len({bump.kind for bump in bumps}) > 1:
+        return None
+    sides = zip(*(bump.sides for bump in bumps), strict=True)
+    return Bump(
+        bumps[0].kind,
+        [(side[0][0], TermStructure(structure.times, [value for _, value in side])) for side in sides],
+    )
+
+
+def _size(values: np.ndarray) -> float:
+    return _RELATIVE_BUMP * float(np.abs(values).max()) or _BUMP_FROM_ZERO
+
+
+def _bump(value: Any, size: float | None = None) -> Bump | None:
+    """None for what is not a number, an array of them, or a term structure of either."""
+    if isinstance(value, TermStructure):
+        return _bump_every_period(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | np.ndarray | list | tuple):
         return None
     try:
@@ -46,7 +66,7 @@ def _bump(value: Any) -> Bump | None:
         return Bump("off-diagonal", [(-_MATRIX_BUMP / 2, below), (_MATRIX_BUMP / 2, above)])
     if numeric.ndim > 1:
         return Bump("scaled", [(h, numeric * (1 + h)) for h in (-_RELATIVE_BUMP, _RELATIVE_BUMP)])
-    size = _RELATIVE_BUMP * float(np.abs(numeric).max()) or _BUMP_FROM_ZERO
+    size = size or _size(numeric)
     return Bump("added", [(h, (numeric + h).tolist()) for h in (-size, size)])
 
 
@@ -54,7 +74,7 @@ def _bumps(process: CorrelationProcess, prefix: str = "") -> Iterator[tuple[str,
     for name, value in process.parameters().items():
         if isinstance(value, CorrelationProcess):
             yield from _bumps(value, f"{prefix}{name}.")
-        elif bump := _bump(value):
+        elif name not in _AXES and (bump := _bump(value)):
             yield prefix + name, bump
 
 

@@ -91,7 +91,7 @@ class _Revaluation:
         reached = {
             scenario: places
             for scenario in scenarios
-            if (places := [place for place, assets in enumerate(reach) if assets & scenario.moved])
+            if (places := [place for place, assets in enumerate(reach) if scenario.matters_to(assets)])
         }
         for first in range(0, len(reached), _SCENARIOS_PER_WALK):
             batch = list(reached)[first : first + _SCENARIOS_PER_WALK]

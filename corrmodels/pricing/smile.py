@@ -30,6 +30,10 @@ def index_smile(
     Several maturities give a ``maturity`` dimension. ``options`` are the keywords of ``price``.
     """
     market = checked_generator(generator).market
+    if quantos := [asset.name for asset in market.assets if asset.quanto]:
+        raise CorrModelsError(
+            f"the index has no known forward, and so no smile, with the quanto members {listing(quantos)}"
+        )
     times = increasing_times(maturity, market.date, "maturity")
     ratios = array(moneyness, "moneyness")
     if ratios.ndim > 1 or not ratios.size or ratios.min() <= 0 or ratios.max() > 20:

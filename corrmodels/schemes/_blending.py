@@ -41,7 +41,7 @@ class Blending(Scheme):
         self.base.check(process.base)
 
     def accurate_step(self, process: Any, dt: float) -> float:
-        return self.base.accurate_step(process.base, dt)
+        return self.base.accurate_step_with_assets(process.base, dt)
 
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[BlendStep]:
         ratios, blends = process._by_step(times)

@@ -61,6 +61,10 @@ class Scheme(ABC):
         """``dt`` if the scheme is accurate at that step, and otherwise a shorter step at which it is."""
         return dt
 
+    def accurate_step_with_assets(self, process: Any, dt: float) -> float:
+        """As ``accurate_step``, where the shocks matter too, and not the matrices alone."""
+        return self.accurate_step(process, dt)
+
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[Any]:
         """What can be computed before the paths: one ``step.coefficients`` for each step between ``times``."""
         return [None] * (len(times) - 1)

@@ -10,10 +10,12 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
 from corrmodels._limits import MAX_STEPS
+from corrmodels.market.asset import Asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, TRADING_DAYS_PER_YEAR, year_fraction
 
 _DAY = 1 / TRADING_DAYS_PER_YEAR
+_STEEPEST_FOR_DAILY_STEPS = 0.12  # daily Euler steps then bias one-year vols by about 0.06 point
 
 
 class Resolution(NamedTuple):
@@ -29,16 +31,25 @@ class Resolution(NamedTuple):
 EXACT = Resolution(math.inf, 1)
 
 
+def _steepness(asset: Asset, t: float = 0.25) -> float:
+    """How much the local vol changes over one standard deviation of the spot."""
+    forward = asset.forward(t)
+    deviation = asset.vol(t, forward) * math.sqrt(t)
+    return float(np.ptp(asset.vol(t, forward * np.exp([-deviation, deviation])))) / 2
+
+
 def market_resolution(market: Market) -> Resolution:
-    if any(asset.vol.depends_on_level for asset in market.assets):
-        return Resolution()
+    if skewed := [asset for asset in market.assets if asset.vol.depends_on_level]:
+        per_day = min(max(math.ceil(max(map(_steepness, skewed)) / _STEEPEST_FOR_DAILY_STEPS), 1), 4)
+        return Resolution(_DAY / per_day, Resolution().min_steps * per_day)
     # Over one step each variance would be exact, but not the covariance of two vols that vary in time.
     return EXACT if all(asset.vol.is_flat for asset in market.assets) else Resolution(1 / 52, 16)
 
 
 def increasing_times(times: Any, today: datetime.date | None, what: str) -> Array:
     """One time or several, as years."""
-    single = isinstance(times, str) or not isinstance(times, Iterable) or getattr(times, "ndim", 1) == 0
+    several = isinstance(times, Iterable) or hasattr(times, "startDate")  # QuantLib's Schedule has no __iter__
+    single = isinstance(times, str) or not several or getattr(times, "ndim", 1) == 0
     years = np.array([year_fraction(each, today, what) for each in ([times] if single else times)])
     if years.size == 0:
         raise CorrModelsError(f"{what} must hold at least one time")

@@ -103,7 +103,8 @@ class Discretisation:
         if len(times) == 1:
             return times
         longest = float(np.diff(times).max())
-        accurate = self.scheme.accurate_step(self.process, longest)
+        judge = self.scheme.accurate_step_with_assets if self.market else self.scheme.accurate_step
+        accurate = judge(self.process, longest)
         if accurate >= longest * (1 - 1e-9):
             return times
         if self.scheme_is_named and self.dt is not None:

@@ -29,11 +29,17 @@ class Move(NamedTuple):
 
 
 class Scenario:
-    """Moves, each with the positions of the assets that make it."""
+    """Moves, each with the positions of the assets that make it.
 
-    def __init__(self, dim: int, *parts: tuple[Move, list[int]]) -> None:
+    A ``joint`` scenario is part of a cross difference, which cancels unless a payoff sees every moved asset.
+    """
+
+    def __init__(self, dim: int, *parts: tuple[Move, list[int]], joint: bool = False) -> None:
         self.dim, self.parts = dim, [(move, places) for move, places in parts if any(move) and places]
-        self.moved = {place for _, places in self.parts for place in places}
+        self._moved, self._joint = {place for _, places in self.parts for place in places}, joint
+
+    def matters_to(self, assets: set[int]) -> bool:
+        return self._moved <= assets if self._joint else not self._moved.isdisjoint(assets)
 
     @classmethod
     def of_all(cls, dim: int, move: Move) -> "Scenario":

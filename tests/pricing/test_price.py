@@ -57,6 +57,20 @@ def test_a_local_vol_of_one_over_the_level_gives_bacheliers_price():
     assert_within_errors(result.price, result.stderr, 15 * (d * norm.cdf(d) + norm.pdf(d)))
 
 
+def test_steep_skews_get_shorter_default_steps():
+    def steps(slope):
+        market = MARKET.with_asset("A", vol=cm.LocalVol([0], [60, 140], [[0.5 + slope, 0.5 - slope]]))
+        return cm.price(CALL, CONSTANT.replace(market=market), 2).attrs["n_steps"]
+
+    assert (steps(0.0), steps(0.1), steps(0.3)) == (1, 252, 504)
+
+
+def test_an_index_with_a_quanto_member_has_no_smile():
+    market = MARKET.with_asset("B", quanto=cm.Quanto(0.1, 0.5))
+    with pytest.raises(cm.CorrModelsError, match="quanto members 'B'"):
+        cm.index_smile(CONSTANT.replace(market=market), 1.0, 1.0)
+
+
 def test_the_smile_of_perfectly_correlated_lognormal_assets_is_flat():
     generator = cm.PathGenerator(cm.Market.flat([10, 20], 0.25), cm.ConstantCorrelation(np.ones((2, 2))))
     smile = cm.index_smile(generator, [0.5, 2.0], [0.8, 1.0, 1.3], 100_000, seed=1)

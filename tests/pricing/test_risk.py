@@ -213,6 +213,14 @@ def test_parameter_risk_matches_the_closed_form():
     assert result.parameter_risk_stderr.max() < 0.01
 
 
+def test_a_term_structure_moves_in_parallel():
+    targets = cm.TermStructure([0.5, 1.0], [MATRIX, cm.equicorrelation(3, 0.7)])
+    process = cm.MRC(x0=MATRIX, kappa=1.0, c=targets, a=0.0)
+    generator = cm.PathGenerator(cm.Market.flat(SPOTS, VOLS, 0.0), process)
+    result = cm.risk(cm.CorrelationSwap(1.0, realised="instantaneous"), generator, 16, seed=1, parameters="c")
+    assert result.parameter_risk.item() == pytest.approx(1 - (1 - math.exp(-2)) / 2, rel=1e-3)
+
+
 def test_a_parameter_at_its_limit_gets_a_one_sided_difference():
     market, swap = cm.Market.flat(SPOTS, VOLS, 0.0), cm.CorrelationSwap(1.0, realised="instantaneous")
     process = cm.MRC(x0=np.eye(3), kappa=0.0, c=cm.equicorrelation(3, 0.5), a=0.0)

@@ -5,6 +5,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
+import QuantLib as ql
 import xarray as xr
 from dask.distributed import Client, LocalCluster
 
@@ -75,6 +76,19 @@ def test_faults_in_user_code_come_back_naming_it(payoff, process, message, pool,
     for where in ({"workers": 1}, {"workers": 2}, {"executor": pool}, {"executor": client}):
         with pytest.raises(cm.CorrModelsError, match=message):
             cm.price({"mine": payoff}, MRC.replace(process=process), 10_000, 1, **where)
+
+
+def test_quantlib_dates_reach_other_processes(pool):
+    today = ql.Date(15, 1, 2030)
+    generator = MRC.replace(market=MARKET.replace(date=today))
+    fixings = {today - 7: {"A": 90, "B": 100, "C": 110}}
+    book = {
+        "running": cm.WorstOfOption("put", 1.0, today + 30, start_date=today - 7, fixings=fixings),
+        "swap": cm.CorrelationSwap(today + 28, schedule=ql.MakeSchedule(today, today + 28, ql.Period("1W"))),
+    }
+    xr.testing.assert_identical(
+        cm.price(book, generator, 100, 1, executor=pool), cm.price(book, generator, 100, 1)
+    )
 
 
 def test_a_payoff_that_cannot_be_sent_is_explained(pool):
