@@ -1,5 +1,6 @@
 """Processes say what correlation does."""
 
+from corrmodels.processes.blended import BlendedCorrelation
 from corrmodels.processes.constant import ConstantCorrelation
 from corrmodels.processes.jacobi import JacobiCorrelation
 from corrmodels.processes.local import LocalCorrelation
@@ -11,6 +12,7 @@ from corrmodels.processes.wishart import Wishart, WishartCovariance
 
 __all__ = [
     "MRC",
+    "BlendedCorrelation",
     "ConstantCorrelation",
     "CorrelationProcess",
     "JacobiCorrelation",

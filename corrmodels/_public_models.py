@@ -1,4 +1,0 @@
-from corrmodels import testing
-from corrmodels.pricing.fourier import fourier_price
-
-__all__ = ["fourier_price", "testing"]

@@ -1,3 +1,0 @@
-from corrmodels.market.term_structure import TermStructure
-
-__all__ = ["TermStructure"]

@@ -1,3 +1,0 @@
-from corrmodels.pricing.early_exercise import BermudanBasketOption
-
-__all__ = ["BermudanBasketOption"]
