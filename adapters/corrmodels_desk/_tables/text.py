@@ -109,7 +109,9 @@ def reject_unknown(keys: Iterable[str], known: Collection[str], where: str) -> N
 
 
 def check_version(version: Any, latest: int, where: str) -> None:
-    if isinstance(version, bool) or version not in range(1, latest + 1):
+    if isinstance(version, bool | str):
+        raise CorrModelsError(f"{where}: format_version must be a number, as in format_version = {latest}")
+    if version not in range(1, latest + 1):
         raise CorrModelsError(
             f"{where} has format_version {version!r}, but this release of corrmodels reads up to {latest}"
         )
