@@ -24,6 +24,20 @@ _EXCESS_DEVIATION = 0.005
 """A bound on what sampling adds to the standard deviation of an entry's average over a year."""
 
 
+def _shortened(is_accurate: Callable[[float], bool], dt: float, rate: float) -> float:
+    """A long step can be right where a shorter one is wrong, and a grid may hold both, so those are tried first."""
+    rungs = [dt]
+    while rungs[-1] * rate >= 1:
+        rungs.append(rungs[-1] / 3)
+    step = next((rung for rung in reversed(rungs) if not is_accurate(rung)), None)
+    if step is None:
+        return dt
+    while step > _SHORTEST and not is_accurate(step / 2):
+        step /= 2
+    # Two digits, as a message will show it.
+    return _shortened(is_accurate, float(f"{_FINER * step:.2g}"), rate) if step > _SHORTEST else step
+
+
 def _longest_step(
     is_accurate: Callable[[MRCCoefficients, Array, float], bool],
     pieces: Sequence[MRCCoefficients],
@@ -31,10 +45,11 @@ def _longest_step(
     dt: float,
 ) -> float:
     """Each piece is tried from ``x0``, and from the target before it."""
+    if len(x0) == 1:
+        return dt
     for number, piece in enumerate(pieces):
-        starts = [x0, pieces[number - 1].c] if number else [x0]
-        while len(x0) > 1 and dt > _SHORTEST and not all(is_accurate(piece, start, dt) for start in starts):
-            dt = float(f"{_FINER * dt:.2g}")  # as a message will show it
+        for start in [x0, pieces[number - 1].c] if number else [x0]:
+            dt = _shortened(functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate())
     return dt
 
 
@@ -139,17 +154,12 @@ class SplittingScheme(MRCScheme):
         return self
 
     def _is_accurate(self, coefficients: MRCCoefficients, x0: Array, dt: float, shocks: bool = False) -> bool:
-        while True:  # a long step can be right where a shorter one is wrong, and a grid may hold both
-            splitting = self._splitting(coefficients, dt)
-            with np.errstate(all="ignore"):  # a hopeless step may overflow, and NaN is then not accurate
-                mean_error, deviation_error = splitting.errors(coefficients, x0, dt)
-                if shocks:
-                    mean_error = np.maximum(mean_error, splitting.realised_error(coefficients, x0, dt))
-            if not (mean_error <= self._mean_error and deviation_error <= DEVIATION_ERROR):
-                return False
-            if dt * coefficients.fastest_rate() < 1:
-                return True
-            dt /= 3
+        splitting = self._splitting(coefficients, dt)
+        with np.errstate(all="ignore"):  # a hopeless step may overflow, and NaN is then not accurate
+            mean_error, deviation_error = splitting.errors(coefficients, x0, dt)
+            if shocks:
+                mean_error = np.maximum(mean_error, splitting.realised_error(coefficients, x0, dt))
+        return bool(mean_error <= self._mean_error and deviation_error <= DEVIATION_ERROR)
 
     def _is_accurate_with_assets(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
         return _samples_finely(coefficients, x0, dt) and self._is_accurate(coefficients, x0, dt, shocks=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients, decay_integral, pair_sums
-from corrmodels.analytics.sphere import isotropic_share as _isotropic_share
-from corrmodels.analytics.sphere import mean_shrink
+from corrmodels.analytics.sphere import isotropic_share, mean_shrink
 from corrmodels.schemes._sphere import SphereScheme
 from corrmodels.schemes._splitting import DEVIATION_ERROR, Drift, Splitting, remaining_drift
 
+_BISECTIONS = 20
 _BOUNDED_NOISE_ERROR = 1e-4
 """Bounded noise is not quite isotropic, by about ``d * spread^6``; past this it gives way to Gaussians."""
 
@@ -44,7 +44,7 @@ class _Match:
 
     def _variance(self, noise: Array, x: Array) -> Array:
         """Each entry's variance after a step from ``x``."""
-        shrink, kept = mean_shrink(noise, self.dim) ** 2, 1 - _isotropic_share(noise, self.dim)
+        shrink, kept = mean_shrink(noise, self.dim) ** 2, 1 - isotropic_share(noise, self.dim)
         mean = (self.coefficients.mean(x, self.dt) - self.after.offset) / self.after.slope
         both_kept = np.outer(kept, kept)
         variance = mean**2 * (both_kept / np.outer(shrink, shrink) - 1) + (1 - both_kept) / self.dim
@@ -80,7 +80,7 @@ class _Match:
         if self._is_valid(noise):
             return noise
         low, high = 0.0, 1.0
-        for _ in range(30):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             low, high = (middle, high) if self._is_valid(middle * noise) else (low, middle)
         return low * noise
@@ -99,7 +99,7 @@ class _Match:
         undone = np.sqrt(np.diag((1 - self.after.offset) / self.after.slope))
         wanted = mean_shrink(self.noise, self.dim) / undone
         low, high = np.zeros(self.dim), self.noise
-        for _ in range(30):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             too_little = mean_shrink(middle, self.dim) > wanted
             low, high = np.where(too_little, middle, low), np.where(too_little, high, middle)
