@@ -7,21 +7,29 @@ from scipy.special import gammaln, hyp1f1
 
 from corrmodels._checks import Array
 
-_SMALL_NOISE = 1e-7
+_SMALL_NOISE = 0.01
+"""Below this ``dim * variance``, SciPy's ``hyp1f1`` is slow, and its expansion is exact to rounding."""
+_TERMS = 12
+
+
+def _kummer(a: float, variance: Array, dim: int) -> Array:
+    """``M(a, d / 2 + 1, -1 / (2 variance))`` over its leading term for small variances."""
+    b, small = dim / 2 + 1, variance * dim < _SMALL_NOISE
+    inverse, expansion = np.where(small, 2 * variance, 0.0), 1.0
+    for n in reversed(range(_TERMS)):
+        expansion = 1 + (a + n) * (a - b + 1 + n) / (n + 1) * inverse * expansion
+    x = 0.5 / np.where(small, 1.0, variance)
+    return np.where(small, expansion, math.exp(gammaln(b - a) - gammaln(b)) * x**a * hyp1f1(a, b, -x))
 
 
 def mean_shrink(variance: Array, dim: int) -> Array:
     """``E[u'] / u``, where ``u'`` is the unit vector ``u`` plus Gaussian noise of this variance, normalised."""
-    half_ratio = 0.5 / np.maximum(variance, _SMALL_NOISE / dim)
-    constant = math.exp(gammaln((dim + 1) / 2) - gammaln(dim / 2 + 1))
-    exact = constant * np.sqrt(half_ratio) * hyp1f1(0.5, dim / 2 + 1, -half_ratio)
-    return np.where(variance > _SMALL_NOISE / dim, exact, 1 - (dim - 1) * variance / 2)
+    return _kummer(0.5, variance, dim)
 
 
 def isotropic_share(variance: Array, dim: int) -> Array:
     """The ``g`` in ``E[u' u'^T] = (1 - g) u u^T + g I / d``."""
-    exact = hyp1f1(1, dim / 2 + 1, -0.5 / np.maximum(variance, _SMALL_NOISE / dim))
-    return np.where(variance > _SMALL_NOISE / dim, exact, dim * variance)
+    return dim * variance * _kummer(1.0, variance, dim)
 
 
 def second_order_variance(clock: Array, dim: int) -> Array:

@@ -49,7 +49,9 @@ def _longest_step(
         return dt
     for number, piece in enumerate(pieces):
         for start in [x0, pieces[number - 1].c] if number else [x0]:
-            dt = _shortened(functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate())
+            dt = _shortened(
+                functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate()
+            )
     return dt
 
 
