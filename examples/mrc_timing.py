@@ -1,7 +1,7 @@
 """The timing table of Ahdida and Alfonsi: seconds on one core for a million MRC paths of ten steps.
 
-Times are scaled up from fewer paths. The paper's kappa of 1.25 breaks the existence condition for ten assets, so
-5.25 is used there.
+Times are scaled up from fewer paths. The paper's kappa of 1.25 breaks the existence condition for ten
+assets, so 5.25 is used there.
 """
 
 import argparse

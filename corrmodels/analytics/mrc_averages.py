@@ -7,8 +7,8 @@ from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients, decay_integral, pair_sums
 from corrmodels.analytics.mrc_schedule import Schedule
 
-# For entries X = X_ij and Y = X_ik, with integrals I and J, these form a closed linear system: 1, the means of
-# X, Y and X_jk, E[X] E[Y], and the covariances of X and Y, of I and Y, of X and J, and of I and J.
+# For entries X = X_ij and Y = X_ik, with integrals I and J, these form a closed linear system: 1, the means
+# of X, Y and X_jk, E[X] E[Y], and the covariances of X and Y, of I and Y, of X and J, and of I and J.
 _ONE, _X, _Y, _JOINED, _PRODUCT, _XY, _IY, _XJ, _IJ = range(9)
 
 
@@ -22,7 +22,7 @@ def mean_average(schedule: Schedule, x0: Array, start: float, end: float) -> Arr
     return total / (end - start)
 
 
-def _system(piece: MRCCoefficients, i: int, j: Array, k: Array, averaging: bool) -> Array:
+def _system(piece: MRCCoefficients, i: int, j: np.ndarray, k: np.ndarray, averaging: bool) -> Array:
     speed, pull = pair_sums(piece.kappa), piece.pull()
     noise = piece.a[i] ** 2 + (j == k) * piece.a[j] ** 2
     both = speed[i, j] + speed[i, k]
@@ -44,7 +44,7 @@ def _system(piece: MRCCoefficients, i: int, j: Array, k: Array, averaging: bool)
 
 
 def _covariances(
-    schedule: Schedule, x0: Array, start: float, end: float, i: int, j: Array, k: Array
+    schedule: Schedule, x0: Array, start: float, end: float, i: int, j: np.ndarray, k: np.ndarray
 ) -> Array:
     """The covariances of the averages of the entries ``(i, j)`` with those of the entries ``(i, k)``."""
     state = np.zeros((len(j), 9))
@@ -67,7 +67,7 @@ def variance_average(schedule: Schedule, x0: Array, start: float, end: float) ->
 def variance_weighted_average(
     schedule: Schedule, x0: Array, start: float, end: float, weights: Array
 ) -> float:
-    """The variance of the average of ``sum(weights * X)``. Entries with no asset in common are uncorrelated."""
+    """The variance of the average of ``sum(weights * X)``. Entries that share no asset are uncorrelated."""
     by_pair = (weights + weights.T) * (1 - np.eye(len(x0)))
     total = 0.0
     for i, row in enumerate(by_pair):

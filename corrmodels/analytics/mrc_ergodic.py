@@ -1,7 +1,7 @@
 """MRC's ergodic law where ``c = I`` and ``kappa = alpha a^2 / 2``.
 
-It is that of a Wishart matrix with ``alpha + 1`` degrees of freedom, scaled to a unit diagonal: the LKJ law, with
-density proportional to ``det^((alpha - d) / 2)``.
+It is that of a Wishart matrix with ``alpha + 1`` degrees of freedom, scaled to a unit diagonal: the LKJ
+law, with density proportional to ``det^((alpha - d) / 2)``.
 """
 
 import numpy as np

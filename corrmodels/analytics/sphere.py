@@ -23,7 +23,7 @@ def _kummer(a: float, variance: Array, dim: int) -> Array:
 
 
 def mean_shrink(variance: Array, dim: int) -> Array:
-    """``E[u'] / u``, where ``u'`` is the unit vector ``u`` plus Gaussian noise of this variance, normalised."""
+    """``E[u'] / u``, for ``u'`` the unit vector ``u`` plus Gaussian noise of this variance, normalised."""
     return _kummer(0.5, variance, dim)
 
 
@@ -33,7 +33,7 @@ def isotropic_share(variance: Array, dim: int) -> Array:
 
 
 def second_order_variance(clock: Array, dim: int) -> Array:
-    """The noise that makes such a step one of Brownian motion on the sphere over ``clock``, to second order."""
+    """The noise that makes this a second-order step of Brownian motion on the sphere over ``clock``."""
     if dim >= 4:
         return clock + (dim - 4) * clock**2 / 2
     return 2 * clock / (1 + np.sqrt(1 + 2 * (4 - dim) * clock))

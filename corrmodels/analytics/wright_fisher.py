@@ -34,8 +34,8 @@ class WrightFisher:
 
         if self.speed == 0 or self.volatility == 0 or abs(self.level) == 1:
             raise CorrModelsError(
-                "the ergodic law is a beta only for positive speed and volatility, and a level strictly between "
-                "-1 and 1; use moment with t=inf"
+                "the ergodic law is a beta only for positive speed and volatility, and a level strictly "
+                "between -1 and 1; use moment with t=inf"
             )
         concentration = self.speed / self.volatility**2
         return scipy.stats.beta(concentration * (1 + self.level), concentration * (1 - self.level), -1, 2)

@@ -59,7 +59,7 @@ def _radius_drift(z: Lanes, decay: Lanes) -> Lanes:
 
 @inline
 def _radius_step(z: Lanes, t: Lanes, draw: Lanes, uniform: Lanes) -> Lanes:
-    """``dZ = Z sqrt(1 - Z^2) dW``: Ninomiya and Victoir's step away from 1, and two matched values near it."""
+    """``dZ = Z sqrt(1 - Z^2) dW``: Ninomiya and Victoir's step away from 1, two matched values near it."""
     decay, root_t = exp(-0.5 * t), sqrt(t)
     # The noise is a translation of arcsech(Z), so the highest start that stays below 1 is found backward.
     reach = (sqrt(2.0 - decay) + sqrt(1.0 - decay)) * exp(LARGE_DRAW * root_t)
@@ -97,7 +97,7 @@ def _radial_step(row: Array, dim: int, t: Lanes, draw: Lanes, uniform: Lanes) ->
 def ball_rows(
     packed: Array, clocks: Array, streams: np.ndarray, normals: Array, shocks: Array, tile: Array, rows: Array
 ) -> None:
-    """As ``wishart_rows``, but each row takes a symmetric composition of its coordinates' and radius's steps."""
+    """As ``wishart_rows``, but each row steps its coordinates, its radius, and its coordinates backward."""
     dim, noise, own_normals = len(clocks), rows[0], rows[1]
     row = tile[dim - 1]
     for index in range(len(packed)):

@@ -13,7 +13,7 @@ from corrmodels.kernels.sphere import inverse_lengths, perturb_row
 
 @inline
 def _log_likelihood(factor: Array, i: int, push: Array, noise: Array, solved: Array) -> Lanes:
-    """Of shifting row ``i``'s noise by ``factor^-1 push``, less its part along the row, which moves nothing."""
+    """Of shifting row ``i``'s noise by ``factor^-1 push``, less its part along the row, which is idle."""
     total = splat(0.0)
     for k in range(len(push)):
         value = splat(push[k])
@@ -39,7 +39,7 @@ def weighted_sphere_step(
     tile: Array,
     rows: Array,
 ) -> None:
-    """Move each row of nonsingular matrices on its sphere, and add the step's log likelihood to each path's."""
+    """Move each row of nonsingular matrices on its sphere, and add to each path's log likelihood."""
     dim, noise, own_normals, work = len(pushes), rows[0], rows[1], rows[2]
     factor = np.empty_like(tile)
     for index in range(len(packed)):

@@ -51,7 +51,7 @@ def _select(values: Array, name: str, order: Sequence[int]) -> Array:
 
 
 class _Function:
-    """A user's function for the coefficient ``name``, whose results are checked and given their full shape."""
+    """A user's function for the coefficient ``name``, with results checked and given their full shape."""
 
     def __init__(self, function: Callable[..., Any], name: str, names: Names | None, dim: int) -> None:
         self.function, self.name, self.names, self.dim = function, name, names, dim

@@ -18,8 +18,8 @@ _SINGULAR = 1e-10
 class MeasureChange:
     """What ``MRC.change_of_measure`` returns.
 
-    ``process`` is the process under the new measure. ``scheme`` simulates the ``original`` one and records each
-    path's ``weight``, the density of the new measure so far; give it to a ``PathGenerator`` to add assets.
+    ``process`` is the process under the new measure. ``scheme`` simulates the ``original`` one and records
+    each path's ``weight``, the density of the new measure so far; a ``PathGenerator`` takes it to add assets.
     """
 
     def __init__(self, original: "MRC", process: "MRC") -> None:
@@ -48,8 +48,8 @@ def _check_equivalent(original: "MRC", process: "MRC") -> None:
     for which, each in (("original", original), ("new", process)):
         if not each.satisfies("strong"):
             raise CorrModelsError(
-                f"a change of measure needs kappa c + c kappa - d a^2 to be positive semidefinite, and for the "
-                f'{which} process it is not; MRC.largest_a(kappa, c, "strong") says how large a may be'
+                "a change of measure needs kappa c + c kappa - d a^2 to be positive semidefinite, and for "
+                f'the {which} process it is not; MRC.largest_a(kappa, c, "strong") says how large a may be'
             )
     for old, new in simultaneous(*schedules):
         still = np.flatnonzero(old.a == 0)

@@ -32,13 +32,13 @@ from corrmodels.simulation.seeds import resolve_seed
 class MRC(CorrelationProcess):
     """The mean-reverting correlation process of Ahdida and Alfonsi.
 
-    ``dX = (kappa (c - X) + (c - X) kappa) dt + sum_n a_n (sqrt(X - X e_n X) dW e_n + transpose)``, where ``e_n``
-    projects on asset ``n``. ``kappa`` and ``a`` are a number, or one for each asset. Entry ``(i, j)`` reverts to
-    ``c[i, j]`` at speed ``kappa_i + kappa_j``, with variance rate ``(a_i^2 + a_j^2) (1 - X_ij^2)``.
-    ``names`` labels plain arrays.
+    ``dX = (kappa (c - X) + (c - X) kappa) dt + sum_n a_n (sqrt(X - X e_n X) dW e_n + transpose)``, where
+    ``e_n`` projects on asset ``n``. ``kappa`` and ``a`` are a number, or one for each asset. Entry ``(i, j)``
+    reverts to ``c[i, j]`` at speed ``kappa_i + kappa_j``, with variance rate
+    ``(a_i^2 + a_j^2) (1 - X_ij^2)``. ``names`` labels plain arrays.
 
-    Each of ``kappa``, ``c`` and ``a`` may also be a ``TermStructure``, which keeps the closed forms, or a function:
-    ``f(t)``, or ``f(t, x)`` of the matrices by path, which gives one value for all paths or one for each.
+    Each of ``kappa``, ``c`` and ``a`` may also be a ``TermStructure``, which keeps the closed forms, or a
+    function: ``f(t)``, or ``f(t, x)`` of the matrices by path, which gives one value for all or one for each.
     """
 
     family = "MRC"
@@ -67,8 +67,8 @@ class MRC(CorrelationProcess):
     def satisfies(self, condition: Condition) -> bool:
         """Whether ``kappa c + c kappa - n a^2`` is positive semidefinite at all times.
 
-        ``"weak"`` (n = d - 2, or two assets): the process exists. ``"fast"`` (n = d - 1): the fast schemes apply.
-        ``"strong"`` (n = d): from a nonsingular start it never becomes singular.
+        ``"weak"`` (n = d - 2, or two assets): the process exists. ``"fast"`` (n = d - 1): the fast schemes
+        apply. ``"strong"`` (n = d): from a nonsingular start it never becomes singular.
         """
         return all(piece.satisfies(condition) for piece in self._piecewise("satisfies").pieces)
 
@@ -95,7 +95,7 @@ class MRC(CorrelationProcess):
         return self.joint_moment({mrc_moments.checked_time(t, "t"): pairs})
 
     def joint_moment(self, pairs_by_time: Mapping[float, Iterable[tuple[Any, Any]]]) -> float:
-        """The exact mean of a product of entries at several times: ``{0.5: [(0, 1)], 1.0: [(0, 1), (1, 2)]}``."""
+        """The exact mean of a product of entries at several times: ``{0.5: [(0, 1)], 1.0: [(1, 2)]}``."""
         if not isinstance(pairs_by_time, Mapping):
             raise CorrModelsError("pairs_by_time must map times to lists of pairs, such as {0.5: [(0, 1)]}")
         factors = {}
@@ -161,7 +161,7 @@ class MRC(CorrelationProcess):
         return mrc_ergodic.ergodic_alpha(self._piecewise("the ergodic law").pieces[-1])
 
     def ergodic_density(self, x: Any, *, log: bool = False) -> Any:
-        """The ergodic law's density at a matrix, or at each of a stack, where ``c = I`` and ``kappa = alpha a^2 / 2``.
+        """The ergodic law's density at one matrix or many, where ``c = I`` and ``kappa = alpha a^2 / 2``.
 
         It is with respect to the entries below the diagonal, and 0 where ``x`` is not positive semidefinite.
         """
@@ -180,7 +180,7 @@ class MRC(CorrelationProcess):
         return (density if log else np.exp(density))[()]
 
     def sample_ergodic(self, n_paths: int, seed: int | None = None) -> xr.Dataset:
-        """Exact draws of ``correlation`` from the ergodic law, where ``c = I`` and ``kappa = alpha a^2 / 2``."""
+        """Exact ergodic draws of ``correlation``, where ``c = I`` and ``kappa = alpha a^2 / 2``."""
         alpha, n_paths, seed = self._ergodic_alpha(), checked_paths(n_paths), resolve_seed(seed)
         check_fits(2 * n_paths * self.x0.size, f"{n_paths:,} matrices", "draw fewer at a time")
         matrices = mrc_ergodic.sample(alpha, self.dim, n_paths, np.random.default_rng(seed))
@@ -194,7 +194,7 @@ class MRC(CorrelationProcess):
     def change_of_measure(self, *, kappa: Any = None, c: Any = None) -> MeasureChange:
         """Girsanov's change to the measure under which the process has this ``kappa`` and ``c``.
 
-        Either may be left as it is. Both processes must satisfy the strong condition, from a nonsingular ``x0``.
+        Either may be left as it is. Both processes need the strong condition, and a nonsingular ``x0``.
         """
         changes = {name: value for name, value in {"kappa": kappa, "c": c}.items() if value is not None}
         return MeasureChange(self, self.replace(**changes))

@@ -46,10 +46,10 @@ def _pushes(old: MRCCoefficients, extra_pull: Array, spread: Array) -> Array:
 
 
 class LikelihoodWeighted(FastSecondOrder):
-    """The fast scheme with Gaussian noise, which also records each path's ``weight`` under the process ``new``.
+    """The fast scheme with Gaussian noise, which also records each path's ``weight`` under ``new``.
 
-    The weight is the exact likelihood ratio of a shift of the noise, so it averages 1 at any step. The weighted
-    law is of first order.
+    The weight is the exact likelihood ratio of a shift of the noise, so it averages 1 at any step. The
+    weighted law is of first order.
     """
 
     weak_order = 1.0
@@ -101,7 +101,7 @@ class LikelihoodWeighted(FastSecondOrder):
         ):
             old = process._schedule.at((start + end) / 2)
             extra_pull = sum((piece.pull() - old.pull()) * length for piece, length in new.spans(start, end))
-            planned.append((design, _pushes(old, extra_pull, design.spreads[0])))
+            planned.append((design, _pushes(old, np.asarray(extra_pull), design.spreads[0])))
         return planned
 
     def start(self, process: Any, step: Step) -> Any:
@@ -130,7 +130,7 @@ class LikelihoodWeighted(FastSecondOrder):
     def extra(self, process: Any, state: Any, step: Step, name: str) -> Array:
         if np.isnan(state.log_weights).any():
             raise CorrModelsError(
-                f"by time {step.time:.6g} a matrix was singular to within rounding, so its weight is undefined; "
+                f"by time {step.time:.6g} a matrix was singular to within rounding, so it has no weight; "
                 "move x0 and c further from singular matrices"
             )
         return np.exp(state.log_weights)

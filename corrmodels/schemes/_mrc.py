@@ -17,7 +17,8 @@ from corrmodels.schemes.step import Step
 
 _FINER = 0.8
 _SHORTEST = 1e-12
-_COARSEST_FROZEN = 0.5
+_COARSEST_FROZEN = 0.1
+"""The largest ``2 kappa dt`` and ``d a^2 dt`` at the start, where coefficients are frozen over each step."""
 _UNSEEN_VARIANCE = 0.002
 """A bound on an entry's variance within a step, times the step."""
 _EXCESS_DEVIATION = 0.005
@@ -25,7 +26,7 @@ _EXCESS_DEVIATION = 0.005
 
 
 def _shortened(is_accurate: Callable[[float], bool], dt: float, rate: float) -> float:
-    """A long step can be right where a shorter one is wrong, and a grid may hold both, so those are tried first."""
+    """Shorter steps are tried first: a grid may hold them too, and they can be wrong where ``dt`` is right."""
     rungs = [dt]
     while rungs[-1] * rate >= 1:
         rungs.append(rungs[-1] / 3)
@@ -53,6 +54,12 @@ def _longest_step(
                 functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate()
             )
     return dt
+
+
+def _unfrozen(process: Any, dt: float) -> float:
+    """``dt``, or less where coefficients depend on the matrix: freezing them is only of first order."""
+    rate = process._schedule.pieces[0].fastest_rate() * process._schedule.reads_matrix
+    return dt if rate * dt <= _COARSEST_FROZEN else float(f"{0.95 * _COARSEST_FROZEN / rate:.2g}")
 
 
 def _samples_finely(coefficients: MRCCoefficients, x0: Array, dt: float) -> bool:
@@ -93,12 +100,12 @@ class MRCScheme(Scheme):
     def _check_condition(self, coefficients: MRCCoefficients, when: str = "") -> None:
         if self._condition == "fast" and not coefficients.satisfies("fast"):
             raise CorrModelsError(
-                f"{self!r} needs kappa c + c kappa - (d - 1) a^2 to be positive semidefinite, and{when} it is "
-                "not; SecondOrder works for these parameters"
+                f"{self!r} needs kappa c + c kappa - (d - 1) a^2 to be positive semidefinite, and{when} "
+                "it is not; SecondOrder works for these parameters"
             )
 
     def accurate_step(self, process: Any, dt: float) -> float:
-        return _longest_step(self._is_accurate, process._schedule.pieces, process.x0, dt)
+        return _longest_step(self._is_accurate, process._schedule.pieces, process.x0, _unfrozen(process, dt))
 
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[Any]:
         steps, middles = np.diff(times), (times[:-1] + times[1:]) / 2
@@ -120,11 +127,10 @@ class MRCScheme(Scheme):
     def _frozen(self, process: Any, matrices: Array, step: Step) -> MRCCoefficients:
         """This step's coefficients by path, where they depend on the matrix."""
         coefficients = process._schedule.at(step.time + step.dt / 2, matrices)
-        # Freezing is of first order, so the test is one of rates.
-        if coefficients.fastest_rate() * step.dt > _COARSEST_FROZEN:
+        if coefficients.fastest_rate() * step.dt > 3 * _COARSEST_FROZEN:
             warn(
-                f"on some paths 2 kappa dt or d a^2 dt is above {_COARSEST_FROZEN}, which is too coarse for "
-                "coefficients that depend on the matrix, and results may be biased; use a smaller dt"
+                f"on some paths 2 kappa dt or d a^2 dt is above {3 * _COARSEST_FROZEN:g}, which is too "
+                "coarse for coefficients that depend on the matrix, and may bias results; use a smaller dt"
             )
         return coefficients
 
@@ -167,4 +173,6 @@ class SplittingScheme(MRCScheme):
         return _samples_finely(coefficients, x0, dt) and self._is_accurate(coefficients, x0, dt, shocks=True)
 
     def accurate_step_with_assets(self, process: Any, dt: float) -> float:
-        return _longest_step(self._is_accurate_with_assets, process._schedule.pieces, process.x0, dt)
+        return _longest_step(
+            self._is_accurate_with_assets, process._schedule.pieces, process.x0, _unfrozen(process, dt)
+        )

@@ -1,4 +1,4 @@
-"""What the general MRC schemes share: half a step of drift, a step of each row in turn, half a step of drift."""
+"""What the general MRC schemes share: a step of each row in turn, between two half steps of drift."""
 
 from abc import abstractmethod
 from collections.abc import Callable

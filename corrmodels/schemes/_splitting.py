@@ -37,7 +37,7 @@ def remaining_drift(coefficients: MRCCoefficients, t: float, row_dim: int) -> Dr
 
 
 class Splitting(NamedTuple):
-    """``before``, then ``noise`` (a variance by row) in ``row_dim`` dimensions and normalising, then ``after``.
+    """``before``, then ``noise`` (a variance by row) on unit rows in ``row_dim`` dimensions, then ``after``.
 
     The assets' shocks are mixed by the matrix as it stands after ``before`` and ``shock_noise``.
     """
@@ -75,7 +75,7 @@ class Splitting(NamedTuple):
         )
 
     def errors(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> tuple[float, float]:
-        """The worst bias of an entry's mean, and of its deviation, after 1, 2, 4, ... steps from ``x0`` or ``c``."""
+        """The worst biases of a mean and a deviation after 1, 2, 4, ... steps from ``x0`` or ``c``."""
         pairs = np.tril_indices(coefficients.dim, -1)
         slowest = pair_sums(coefficients.kappa)[pairs].min()
         horizon = _HORIZON / max(slowest * _HORIZON / 8, 1)
@@ -94,7 +94,7 @@ class Splitting(NamedTuple):
         return float(mean_error), float(deviation_error)
 
     def realised_error(self, coefficients: MRCCoefficients, x0: Array, dt: float) -> float:
-        """The worst bias in the mean correlation of the assets' shocks, or in the trapezoid rule on the steps."""
+        """The worst bias in the shocks' mean correlation, or in the trapezoid rule on the steps."""
         shrink, speed = mean_shrink(self.shock_noise, self.row_dim), pair_sums(coefficients.kappa)
         period = dt * np.ceil(_SHORTEST_PERIOD / dt)
         # The mean's gap from c, averaged over the period: as it is, and as the steps' starts sample it.

@@ -13,7 +13,7 @@ _FORGOTTEN = 100.0
 class DirectSecondOrder(RowByRowScheme):
     """Second-order splitting for any MRC process that makes no use of Wishart processes, O(d^3) a step.
 
-    As ``SecondOrder``, but a row's generator is split into one part for each coordinate and one for its radius.
+    As ``SecondOrder``, but a row's generator is split into one part for each coordinate and the radius.
     Each takes Ninomiya and Victoir's step, except that a radius near 1 takes one that matches two moments.
     That needs ``a^2 dt <= 0.4``, so a row takes a longer step in parts.
     """

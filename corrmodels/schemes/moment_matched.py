@@ -11,7 +11,6 @@ from corrmodels.analytics.sphere import isotropic_share, mean_shrink
 from corrmodels.schemes._sphere import SphereScheme
 from corrmodels.schemes._splitting import DEVIATION_ERROR, Drift, Splitting, remaining_drift
 
-_isotropic_share = isotropic_share
 _BISECTIONS = 20
 _BOUNDED_NOISE_ERROR = 1e-4
 """Bounded noise is not quite isotropic, by about ``d * spread^6``; past this it gives way to Gaussians."""

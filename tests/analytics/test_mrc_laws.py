@@ -76,7 +76,7 @@ def test_the_ergodic_law_says_where_it_is_not_known(call, message):
 
 
 def allele_moments(alpha, z, t):
-    """The means of z_i and z_i z_j under the generator sum (1 - (1 + alpha) z_i) d_i + 2 z_i (delta_ij - z_j) d_ij."""
+    """Means of z_i and z_i z_j under sum (1 - (1 + alpha) z_i) d_i + 2 z_i (delta_ij - z_j) d_ij."""
     terms = [(), *((i,) for i in range(len(z))), *itertools.combinations_with_replacement(range(len(z)), 2)]
     generator = np.zeros((len(terms), len(terms)))
     for row, term in enumerate(terms):

@@ -204,7 +204,7 @@ def test_a_target_that_depends_on_the_matrix_matches_its_constant_equivalent(sch
 
 
 def test_an_a_that_depends_on_the_matrix_gives_its_stationary_law():
-    """With ``a^2`` in proportion to ``1 + X``, the density is ``(1 - X)^(p - 1) (1 + X)^(-p - 2) exp(-2p / (1 + X))``."""
+    """The speed measure of dX = -6 X dt + sqrt((1 + X) (1 - X^2)) dW."""
     process = cm.MRC(np.eye(2), 3.0, np.eye(2), lambda t, x: np.sqrt(0.5 + 0.5 * x[:, 0, 1]))
     entries = process.simulate([0.8], 5000, seed=1, dt=0.005).correlation.values[:, 0, 0, 1]
 

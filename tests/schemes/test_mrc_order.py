@@ -21,7 +21,7 @@ BATCH = 250_000
 
 
 def weak_error(case, scheme, n_steps, n_paths):
-    """The length of the vector of errors in the first four moments, averaged over pairs, and its standard error."""
+    """The norm of the errors in the first four moments, averaged over pairs, and its standard error."""
     process, t = CASES[case]
     rows, columns = np.tril_indices(process.dim, -1)
     exact = [
@@ -33,7 +33,7 @@ def weak_error(case, scheme, n_steps, n_paths):
         matrices = final_matrices(
             process, t, min(n_paths, BATCH), scheme(), t / n_steps, 1000 * n_steps + batch
         )
-        entries = matrices[:, rows, columns].T
+        entries = np.ascontiguousarray(matrices[:, rows, columns].T)
         squares = entries * entries
         powers = np.array(
             [power.mean(axis=0) for power in (entries, squares, squares * entries, squares * squares)]
