@@ -26,7 +26,7 @@ _EXCESS_DEVIATION = 0.005
 
 
 def _shortened(is_accurate: Callable[[float], bool], dt: float, rate: float) -> float:
-    """Shorter steps are tried first: a grid may hold them too, and they can be wrong where ``dt`` is right."""
+    """Shorter steps are tried first: a grid may hold them, and they can be wrong where ``dt`` is right."""
     rungs = [dt]
     while rungs[-1] * rate >= 1:
         rungs.append(rungs[-1] / 3)
