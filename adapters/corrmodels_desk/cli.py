@@ -3,6 +3,7 @@
 import enum
 import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -193,7 +194,7 @@ def _init(
     from corrmodels_desk._example.folder import write_example
 
     written = write_example(folder)
-    print(*written, f"\nTo price it: corrmodels price {written[0]}", sep="\n")
+    print(*written, f"\nTo price it: corrmodels price {shlex.quote(str(written[0]))}", sep="\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import functools
 import json
+import shlex
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,8 +69,8 @@ def calibrate(request: Request) -> None:
     for note in market.notes:
         tell("note", note)
     if request.out:
-        where = f" --market {request.market}" if request.market else ""
-        show(f"\nTo use it: corrmodels price{where} --model {request.out}")
+        where = ["--market", str(request.market)] if request.market else []
+        show(f"\nTo use it: corrmodels price {shlex.join([*where, '--model', str(request.out)])}")
 
 
 def _check(request: Request) -> None:

@@ -48,7 +48,9 @@ def price(request: Request, tolerance: float | None) -> None:
 
 def risk(request: Request, pairs: bool, parameters: bool, shifts: dict[str, str | None]) -> None:
     extras = _given(pairs="all" if pairs else None, parameters="all" if parameters else None)
-    ladder = {name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()}
+    ladder: dict[str, Any] = {
+        name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()
+    }
 
     def job(book: Book, options: dict[str, Any]) -> xr.Dataset:
         if not ladder and not book.ladder_settings:
@@ -78,19 +80,26 @@ def _shifts(text: str, option: str) -> list[float]:
 
 def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) -> None:
     _check_outputs(request)
-    with workers_for(request.workers, request.scheduler) as workers, progress_bars("working") as progress:
-        book = _book(request)
-        results = job(
-            book, {**workers, **_given(n_paths=request.n_paths, seed=request.seed), "progress": progress}
-        )
-        if request.out:
-            write_results(results, request.out)
+    with workers_for(request.workers, request.scheduler) as workers:
+        with progress_bars("working") as progress:
+            book = _book(request)
+            options = _given(n_paths=request.n_paths, seed=request.seed, progress=progress)
+            results = job(book, workers | options)
+        try:
+            if request.out:
+                write_results(results, request.out)
+        finally:  # a file that fails must not cost the run
+            _show(book, results, request.as_json)
         if request.report:
             seed = [] if request.seed is not None else ["--seed", str(results.attrs["seed"])]
             command = shlex.join(["corrmodels", *request.arguments, *seed])
-            write_report(book, request.report, results, progress=progress, command=command, **workers)
-    if request.as_json:
-        print(results_json(results), end="")
+            with progress_bars("report") as progress:
+                write_report(book, request.report, results, progress=progress, command=command, **workers)
+
+
+def _show(book: Book, results: xr.Dataset, as_json: bool) -> None:
+    if as_json:
+        print(results_json(results), end="", flush=True)
         return
     show(f"{describe_market(book.market)}; seed {results.attrs['seed']}")
     show("\n".join(describe_models(results)))

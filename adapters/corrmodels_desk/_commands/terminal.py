@@ -13,7 +13,7 @@ from corrmodels_desk._results.figures import Table
 
 
 def show(text: str = "") -> None:
-    print("\n".join(map(printable, text.split("\n"))))
+    print("\n".join(map(printable, text.split("\n"))), flush=True)
 
 
 def show_table(table: Table) -> None:

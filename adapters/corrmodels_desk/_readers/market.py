@@ -10,7 +10,7 @@ import pandas as pd
 
 from corrmodels._checks import Array, listing
 from corrmodels._errors import CorrModelsError
-from corrmodels.calibration import fit_surfaces
+from corrmodels.calibration import SurfaceFit, fit_surfaces
 from corrmodels.market.asset import Asset
 from corrmodels.market.correlation import nearest_correlation
 from corrmodels.market.curve import Curve
@@ -172,7 +172,7 @@ def _fitted(
     quoted: dict[str, pd.DataFrame],
 ) -> dict[str, Asset]:
     """The quoted names, with local vols fitted around their forwards."""
-    fits = {}
+    fits: dict[str, SurfaceFit] = {}
     for rate in dict.fromkeys(listings[name].rate for name in quoted):
         group = [name for name in quoted if listings[name].rate == rate]
         pillars = [

@@ -29,7 +29,7 @@ def side_by_side(results: Mapping[str, xr.Dataset], notes: Sequence[str]) -> xr.
     coords = {key: ("model", np.array(settings[key].fillna("").tolist())) for key in own}
     shared = {key: settings[key][0] for key in settings if key not in own}
     combined.attrs = shared | {"format_version": RESULTS_FORMAT, "notes": "\n".join(notes)}
-    return combined.assign_coords(model=list(results), **coords)
+    return combined.assign_coords({"model": list(results), **coords})
 
 
 def model_settings(results: xr.Dataset) -> dict[str, dict[str, Any]]:

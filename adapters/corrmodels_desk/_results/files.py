@@ -138,7 +138,7 @@ def _write_excel(results: xr.Dataset, path: Path) -> None:
 
 def _pieces(value: Any) -> list[Any]:
     """A setting in as many cells as it needs. A seed too long for Excel's 15 digits stays text."""
-    if isinstance(value, int | float | np.number) and abs(value) < 1e15:
+    if isinstance(value, int | float | np.number) and abs(float(value)) < 1e15:
         return [value]
     text = str(value)
     return [text[k : k + _EXCEL_CELL] for k in range(0, len(text), _EXCEL_CELL)]

@@ -140,10 +140,10 @@ def expiries(sheet: Sheet, cells: Sequence[Cell], heading: str, today: datetime.
     result = np.empty(len(cells), dtype=object)
     tenors = np.array([is_tenor(cell.text) for cell in cells], dtype=bool)
     counts = np.array([is_number(cell.text) and not is_date(cell.text) for cell in cells], dtype=bool)
-    result[tenors] = [tenor(cells[k].text, today) for k in np.flatnonzero(tenors)]
-    result[~tenors & ~counts] = dates(sheet, [cells[k] for k in np.flatnonzero(~tenors & ~counts)])
+    result[tenors] = [tenor(cells[k].text, today) for k in np.flatnonzero(tenors).tolist()]
+    result[~tenors & ~counts] = dates(sheet, [cells[k] for k in np.flatnonzero(~tenors & ~counts).tolist()])
     if counts.any():
-        result[counts] = _years(sheet, [cells[k] for k in np.flatnonzero(counts)], heading)
+        result[counts] = _years(sheet, [cells[k] for k in np.flatnonzero(counts).tolist()], heading)
     return pd.Series(result).infer_objects()
 
 
@@ -155,9 +155,10 @@ def _years(sheet: Sheet, cells: Sequence[Cell], heading: str) -> list[float]:
         unit = "years"
     if unit is None:
         raise sheet.error(
-            cells[values.argmax()], f"could be years, months or days; {sheet.settings.remedy('expiry_unit')}"
+            cells[int(values.argmax())],
+            f"could be years, months or days; {sheet.settings.remedy('expiry_unit')}",
         )
     years = values / _UNITS_A_YEAR[unit]
-    for k in np.flatnonzero((years < 0) | (years > 100)):
+    for k in np.flatnonzero((years < 0) | (years > 100)).tolist():
         raise sheet.error(cells[k], f"is not an expiry in {unit}; {sheet.settings.remedy('expiry_unit')}")
     return years.tolist()

@@ -90,7 +90,7 @@ def numbers(sheet: Sheet, cells: Sequence[Cell], what: str, *, required: bool = 
 def positive_numbers(sheet: Sheet, cells: Sequence[Cell], what: str, *, required: bool = True) -> Array:
     """Amounts such as prices, which are above zero and never in percent."""
     values = numbers(sheet, cells, what, required=required)
-    for k in np.flatnonzero((values <= 0) | in_percent(cells)):
+    for k in np.flatnonzero((values <= 0) | in_percent(cells)).tolist():
         raise sheet.error(cells[k], f"is not a positive amount, which {what} must be")
     return values
 
