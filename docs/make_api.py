@@ -1,0 +1,85 @@
+"""Writes api.md from the public names' signatures and docstrings."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import corrmodels as cm
+
+MODULES = (
+    "corrmodels",
+    "corrmodels.schemes",
+    "corrmodels.calibration",
+    "corrmodels.testing",
+    "corrmodels_quantlib",
+    "corrmodels_desk",
+)
+PAGE = Path(__file__).with_name("api.md")
+_INTRODUCTION = """# API reference
+
+Every public name, from its docstring. A method is listed under the first public class that has it. Every payoff
+also takes the keywords of `Payoff`.
+"""
+
+
+def _call(name: str, function: Any, hidden: tuple[str, ...] = ("self",)) -> str:
+    bare = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.name not in hidden and not each.name.startswith("_")
+    ]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def _text(thing: Any) -> str:
+    text = inspect.cleandoc(thing.__doc__ or "")
+    return re.sub(r"``(.+?)``", r"`\1`", text, flags=re.DOTALL)
+
+
+def _members(kind: type, public: set[Any]) -> Iterator[str]:
+    inherited = {name for base in kind.__mro__[1:] if base in public for name in dir(base)}
+    for name in sorted(set(dir(kind)) - inherited - set(dir(Exception))):
+        member = inspect.getattr_static(kind, name)
+        if name.startswith("_") or name in dir(tuple):
+            continue
+        if isinstance(member, property | functools.cached_property):
+            label = name
+        elif inspect.isroutine(member):
+            member = getattr(kind, name)
+            label = _call(name, member)
+        else:
+            continue
+        yield f"- `{label}` {' '.join(_text(member).split())}".rstrip()
+
+
+def _entry(name: str, thing: Any, public: set[Any]) -> str:
+    is_class = inspect.isclass(thing)
+    shared = [field.name for field in dataclasses.fields(cm.Payoff)]
+    hidden = shared if is_class and issubclass(thing, cm.Payoff) and thing is not cm.Payoff else []
+    takes_nothing = is_class and (issubclass(thing, Exception) or thing.__init__ is object.__init__)
+    call = name if takes_nothing else _call(name, thing.__init__ if is_class else thing, ("self", *hidden))
+    members = "\n".join(_members(thing, public)) if is_class else ""
+    return "\n\n".join(filter(None, [f"### {name}", f"`{call}`" * (call != name), _text(thing), members])) + "\n"
+
+
+def page() -> str:
+    modules = [importlib.import_module(name) for name in MODULES]
+    things = [{name: getattr(module, name) for name in module.__all__} for module in modules]
+    public = {thing for named in things for thing in named.values() if callable(thing)}
+    parts, seen = [_INTRODUCTION], set()
+    for module, named in zip(MODULES, things, strict=True):
+        parts.append(f"## {module}\n")
+        for name, thing in sorted(named.items()):
+            if callable(thing) and thing not in seen:
+                seen.add(thing)
+                parts.append(_entry(name, thing, public))
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
