@@ -9,8 +9,8 @@ import corrmodels as cm
 import corrmodels_desk as desk
 
 quick = "--quick" in sys.argv
-n_paths, dt = (2_000, 1 / 8) if quick else (100_000, None)
-fit_paths = 1_000 if quick else 20_000
+n_paths, dt = (2_000, 1 / 8) if quick else (40_000, 1 / 52)
+fit_paths = 1_000 if quick else 10_000
 
 market = desk.example_market()
 if quick:  # the index is taken to be six of its members

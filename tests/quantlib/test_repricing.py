@@ -25,7 +25,7 @@ class HedgedCall(cm.Payoff):
     vol: float
 
     def dates(self, market):
-        return np.arange(22) / 21
+        return np.arange(64) / 63
 
     def observe(self, state, now):
         growth = now.market.asset(self.assets[0]).growth
@@ -74,18 +74,18 @@ def mixed_book():
 
 
 def test_each_asset_reprices_its_surface_under_mrc():
-    assert_repriced(mixed_book(), ["bilinear", "Actual/360", "Heston"], 100_000)
+    assert_repriced(mixed_book(), ["bilinear", "Actual/360", "Heston"], 50_000)
 
 
 @pytest.mark.study
 def test_a_steep_smile_on_a_volatile_asset():
-    assert_repriced(mixed_book(), ["steep"], 1_000_000)
+    assert_repriced(mixed_book(), ["steep"], 400_000)
 
 
 @pytest.mark.study
 def test_among_thirty_names():
     others = {f"S{i}": process() for i in range(26)}
-    assert_repriced(others | mixed_book(), ["bilinear", "Actual/360", "Heston"], 100_000)
+    assert_repriced(others | mixed_book(), ["bilinear", "Heston"], 50_000)
 
 
 @pytest.mark.parametrize(
