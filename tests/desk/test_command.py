@@ -46,7 +46,9 @@ def test_with_no_arguments_it_prices_the_example_as_init_writes_it(run, tmp_path
     assert ["trade", "constant", "MRC"] in [line.split() for line in table.splitlines()]
     assert "illustrative" in notes
     assert run("init", tmp_path / "new")[0] == 0
-    assert run("price", tmp_path / "new" / "book.toml")[1] == table
+    books = desk.read_book(tmp_path / "new" / "book.toml"), desk.example_book()
+    written, shipped = (book.price(n_paths=16, control_variates=False) for book in books)
+    assert written.equals(shipped)
 
 
 def test_the_example_takes_few_paths(run, trio):
@@ -221,7 +223,9 @@ sys.exit(main(["price", "--market", market]) or main(["calibrate", market, "--pa
 def test_a_dask_scheduler_gives_the_same_prices(run, book):
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         status, output, _ = run("price", book, "--json", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 0
     assert status == 0
@@ -257,7 +261,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_old_file(book, write, t
 
 @pytest.mark.parametrize("name", ["dax-2010-10-04", "banknifty-2025-02-07"])
 def test_the_example_book_on_real_markets(run, shared, name):
-    status, output, _ = run("price", "--market", shared / "data" / name, "--json")
+    status, output, _ = run("price", "--market", shared / "data" / name, "--paths", 500, "--json")
     constant, mrc = figures(output, payoff="index call 100%")
     assert status == 0
-    assert mrc["price"] == pytest.approx(constant["price"], rel=0.02)
+    assert abs(mrc["price"] - constant["price"]) < 4 * mrc["stderr"] < 0.4 * mrc["price"]

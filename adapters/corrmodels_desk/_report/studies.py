@@ -107,7 +107,7 @@ class Studies:
         market = self.book.market
         ax = plots.plot_smile(self._smiles, market, ax=unmanaged_axes())
         lack = "" if market.index else " The market has no index vols to compare."
-        return ax, f"At {market.describe_time(self._maturity)}, from {self._n_paths:,} paths.{lack}"
+        return ax, f"Maturity {self._maturity:.3g}y, from {self._n_paths:,} paths.{lack}"
 
     def _implied_correlation(self) -> tuple[Any, str]:
         market, strikes = self.book.market, self._moneyness
