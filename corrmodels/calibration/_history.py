@@ -139,11 +139,7 @@ def _scores(returns: Array, names: Names) -> tuple[Array, int]:
             )
         typical = np.median(moves[moves != 0] ** 2) / chdtri(1, 0.5)
         moves = moves - np.clip(moves, *np.quantile(moves, [0.01, 0.99])).mean()
-        variance = np.minimum(moves[:_FEWEST_DAYS] ** 2, _LARGEST_SCORE**2 * typical).mean()
-        for day, move in zip(days, moves, strict=True):
-            variance = max(variance, typical / 25)
-            scores[day, i] = move / variance**0.5
-            variance *= _VOL_MEMORY + (1 - _VOL_MEMORY) * min(scores[day, i] ** 2, _LARGEST_SCORE**2)
+        scores[days, i] = moves / np.sqrt(_recent_variances(moves**2, float(typical)))
         n_capped += int((np.abs(scores[days, i]) > _LARGEST_SCORE).sum())
     scores = np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
     # Bursts of vol that all names share come and go faster than one name's own estimate can follow.
@@ -151,6 +147,17 @@ def _scores(returns: Array, names: Names) -> tuple[Array, int]:
     recent = pd.Series([1.0, *shared[:-1]]).ewm(alpha=1 - _BURST_MEMORY, adjust=False).mean()
     scores /= np.sqrt(np.maximum(recent.to_numpy(), 1.0))[:, None]
     return scores / np.sqrt(np.nanmean(scores**2, axis=0)), n_capped
+
+
+def _recent_variances(squares: Array, typical: float) -> list[float]:
+    """Each day's variance from the days before it. One wild return does not dominate, nor one still spell."""
+    most, least = _LARGEST_SCORE**2, typical / 25
+    variance, variances = float(np.minimum(squares[:_FEWEST_DAYS], most * typical).mean()), []
+    for square in squares.tolist():
+        variance = max(variance, least)
+        variances.append(variance)
+        variance = _VOL_MEMORY * variance + (1 - _VOL_MEMORY) * min(square, most * variance)
+    return variances
 
 
 def _pairwise_correlation(scores: Array, names: Names) -> tuple[Array, Array]:
