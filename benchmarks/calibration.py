@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import corrmodels as cm
 import corrmodels_desk as desk
-from benchmarks.timing import best_time
+from benchmarks.timing import best_times
 
 MATURITY = 0.25
 
@@ -17,8 +17,8 @@ def _fit_over_price(market: cm.Market, base: cm.CorrelationProcess, n_paths: int
 
     generator = cm.PathGenerator(market, fit())
     option = cm.IndexOption("put", market.index_level, MATURITY)
-    pricing = best_time(lambda: cm.price(option, generator, n_paths, seed=1, workers=1), repeats=2)
-    return best_time(fit, repeats=2) / pricing
+    fitting, pricing = best_times(fit, lambda: cm.price(option, generator, n_paths, seed=1, workers=1), repeats=2)
+    return fitting / pricing
 
 
 def measure() -> Iterator[tuple[str, float, str]]:
