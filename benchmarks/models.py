@@ -29,7 +29,7 @@ def _market(dim: int) -> cm.Market:
 
 
 def _seconds_a_path(runs: dict[str, tuple[cm.CorrelationProcess, int, int]]) -> dict[str, float]:
-    """For each process, number of names and number of paths. Turns alternate, as the machine's speed drifts."""
+    """For each process, with its names and paths. They take turns, as the machine's speed drifts."""
     option, best = cm.IndexOption("put", 100.0, STEPS / 252), dict.fromkeys(runs, math.inf)
     for _ in range(ROUNDS):
         for name, (process, dim, n_paths) in runs.items():

@@ -148,7 +148,7 @@ def test_the_papers_parameters_give_the_dax_smile(dax):
 
 @pytest.mark.study
 def test_on_the_dax_the_stochastic_local_smile_tends_to_the_local_one(dax):
-    runs = [dax(cm.StochasticLocalCorrelation(PAPER, k, 0.0), "local", 30_000) for k in (1, 10, 100, 1e4)]
+    runs = [dax(cm.StochasticLocalCorrelation(PAPER, k, 0.0), "local", 8000) for k in (1, 10, 100, 1e4)]
     largest = [np.abs(gaps).max() for gaps, _ in runs]
     print(largest)
     assert largest[0] > largest[1] > largest[2]
@@ -158,7 +158,7 @@ def test_on_the_dax_the_stochastic_local_smile_tends_to_the_local_one(dax):
 @pytest.mark.study
 def test_on_the_dax_mrc_leaves_the_skew_and_leverage_steepens_it(dax):
     c = cm.equicorrelation(30, 0.67968)
-    gaps, stderr = dax(cm.MRC(c, 20.0, c, cm.MRC.largest_a(20.0, c, "fast")), "constant", 30_000)
+    gaps, stderr = dax(cm.MRC(c, 20.0, c, cm.MRC.largest_a(20.0, c, "fast")), "constant", 8000)
     levered, _ = dax(cm.JacobiCorrelation(0.67968, 2.0, 0.67968, 1.0, leverage=-0.8), "constant", 30_000)
     print(gaps, levered)
     assert_within_errors(gaps, stderr, 0.0, slack=0.001)

@@ -192,3 +192,23 @@ def test_infinite_transforms_are_refused():
         process.characteristic_function([-3j, 0], 1.0)
     with pytest.raises(cm.CorrModelsError, match="negative real part"):
         process.replace(b=0.1).mean(np.inf)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("excess", [0.0, 0.4, 1.0])
+@pytest.mark.filterwarnings("ignore:steps of")
+def test_the_second_order_scheme_has_its_order(excess):
+    process = cm.Wishart(
+        [[1.0, 0.3], [0.3, 0.5]], 1 + excess, [[0.0, 0.3], [-0.2, 0.0]], [[1.0, 0.3], [0.0, 0.8]]
+    )
+    v, errors = -0.4j * np.array([[1.0, 0.2], [0.2, 1.0]]), []
+    for count in (1, 2, 4):
+        draws = process.simulate(
+            [1.0], 4_000_000, SECOND, 1 / count, seed=1, record="covariance"
+        ).covariance.values
+        errors.append(
+            abs(np.exp(np.einsum("ij,pij->p", v, draws[:, 0])).mean() - process.laplace_transform(v, 1.0))
+        )
+    print(errors)
+    assert errors[2] < errors[0] / 4**1.7 + 3 / np.sqrt(4_000_000)
+    assert errors[0] > 0.02
