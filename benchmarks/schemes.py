@@ -4,26 +4,19 @@ import functools
 from collections.abc import Iterator
 
 import corrmodels as cm
-from benchmarks.timing import best_time
+from benchmarks.timing import Row, best_times
 
-STEPS = 20
-
-
-def _seconds(scheme: cm.Scheme, dim: int) -> float:
-    c = cm.equicorrelation(dim, 0.5)
-    process = cm.MRC(c, 2.0, c, 0.9 * cm.MRC.largest_a(2.0, c, "fast"))
-    n_paths = 1_000_000 // dim**2
-    run = functools.partial(process.simulate, record="average_correlation", seed=1, workers=1)
-    return best_time(lambda: run([0.2], n_paths, scheme, 0.2 / STEPS), repeats=5)
+TARGETS = {"SecondOrder": "<= 5", "DirectSecondOrder": "", "MomentMatched": ""}
 
 
-def measure() -> Iterator[tuple[str, float, str]]:
-    others = {
-        cm.schemes.SecondOrder: "<= 5",
-        cm.schemes.DirectSecondOrder: "",
-        cm.schemes.MomentMatched: "",
-    }
+def measure() -> Iterator[Row]:
     for dim in (10, 30, 60):
-        fast = _seconds(cm.schemes.FastSecondOrder(), dim)
-        for scheme, target in others.items():
-            yield f"{scheme.__name__} over FastSecondOrder, d = {dim}", _seconds(scheme(), dim) / fast, target
+        c = cm.equicorrelation(dim, 0.5)
+        process = cm.MRC(c, 2.0, c, 0.9 * cm.MRC.largest_a(2.0, c, "fast"))
+        run = functools.partial(
+            process.simulate, [0.25], 1_000_000 // dim**2, dt=0.01, seed=1, workers=1, record="average_correlation"
+        )
+        schemes = [getattr(cm.schemes, name)() for name in ("FastSecondOrder", *TARGETS)]
+        fast, *others = best_times(*(functools.partial(run, scheme=scheme) for scheme in schemes))
+        for (name, target), seconds in zip(TARGETS.items(), others, strict=True):
+            yield f"{name} over FastSecondOrder, d = {dim}", seconds / fast, target

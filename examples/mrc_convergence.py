@@ -51,7 +51,7 @@ def estimates(scheme, n_steps, n_paths):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="few paths, to see that it runs")
-    n_paths, counts = (2000, [2, 4]) if parser.parse_args().quick else (2_000_000, [2, 3, 4, 6, 10, 20])
+    n_paths, counts = (2000, [2, 4]) if parser.parse_args().quick else (500_000, [2, 3, 4, 6, 10, 20])
     warnings.filterwarnings("ignore", "steps of .* too coarse", cm.CorrModelsWarning)  # that is the subject
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
