@@ -15,7 +15,5 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         for state, target in (("cold", "<= 40"), ("warm", "<= 5")):
             start = time.perf_counter()
-            subprocess.run(
-                command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True, capture_output=True
-            )
+            subprocess.run(command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
             yield f"corrmodels price, {state}, seconds", time.perf_counter() - start, target

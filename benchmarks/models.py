@@ -16,9 +16,7 @@ EQUICORRELATION = {
     "local correlation from a table": cm.LocalCorrelation([[0.9, 0.6, 0.3]], times=[0], levels=[0.6, 1, 1.4]),
     "Jacobi correlation": cm.JacobiCorrelation(0.6, 2.0, 0.6, 1.0),
     "Jacobi correlation with leverage": cm.JacobiCorrelation(0.6, 2.0, 0.6, 1.0, leverage=-0.7),
-    "Jacobi correlation with leverage and a local target": cm.JacobiCorrelation(
-        0.6, 2.0, LOCAL, 1.0, None, -0.7
-    ),
+    "Jacobi correlation with leverage and a local target": cm.JacobiCorrelation(0.6, 2.0, LOCAL, 1.0, None, -0.7),
 }
 
 

@@ -23,9 +23,7 @@ def _process(asset: int) -> ql.GeneralizedBlackScholesProcess:
     table.enableExtrapolation()
     unused = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), 0.2, count))
     spot = ql.QuoteHandle(ql.SimpleQuote(100.0))
-    return ql.GeneralizedBlackScholesProcess(
-        spot, dividends, rate, unused, ql.LocalVolTermStructureHandle(table)
-    )
+    return ql.GeneralizedBlackScholesProcess(spot, dividends, rate, unused, ql.LocalVolTermStructureHandle(table))
 
 
 def _quantlib_price(processes: list, n_paths: int) -> tuple[float, float]:
@@ -53,9 +51,7 @@ def measure() -> Iterator[Row]:
         (value, error), result = _quantlib_price(processes, n_paths), constant()
         assert abs(result.price - value) < 6 * error, "the two libraries priced different things"
         assert result.attrs["n_steps"] == mrc().attrs["n_steps"] == STEPS
-        peer, *ours = best_times(
-            functools.partial(_quantlib_price, processes, n_paths), constant, mrc, repeats=2
-        )
+        peer, *ours = best_times(functools.partial(_quantlib_price, processes, n_paths), constant, mrc, repeats=2)
         yield f"{dim} names: QuantLib, microseconds a step", 1e6 * peer / n_paths / STEPS, ""
         yield f"{dim} names: constant correlation, times as fast as QuantLib", peer / ours[0], ">= 40"
         yield f"{dim} names: MRC, times as fast as QuantLib's constant case", peer / ours[1], ">= 6"

@@ -14,9 +14,7 @@ from corrmodels._errors import CorrModelsError
 Array = NDArray[np.float64]
 
 
-def number(
-    value: Any, what: str, *, low: float = -math.inf, high: float = math.inf, positive: bool = False
-) -> float:
+def number(value: Any, what: str, *, low: float = -math.inf, high: float = math.inf, positive: bool = False) -> float:
     """A finite number within ``[low, high]``."""
     if getattr(value, "shape", None) == ():
         value = value.item()

@@ -53,9 +53,7 @@ def load_model(path: str | os.PathLike[str]) -> CorrelationProcess:
     except KeyError as error:
         raise CorrModelsError(f"cannot load {path}: it is damaged; the entry {error} is missing") from error
     except (ValueError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
-        raise CorrModelsError(
-            f"cannot load {path}: it is damaged, or is not a saved model ({error})"
-        ) from error
+        raise CorrModelsError(f"cannot load {path}: it is damaged, or is not a saved model ({error})") from error
     return process
 
 
@@ -86,9 +84,7 @@ def _encode(value: Any, what: str) -> Any:
         parameters = {key: _encode(item, f"{what}.{key}") for key, item in arguments.items()}
         return {"type": name, "parameters": parameters}
     if callable(value):
-        raise CorrModelsError(
-            f"cannot save {what}: it is a Python function; give a number or a table instead"
-        )
+        raise CorrModelsError(f"cannot save {what}: it is a Python function; give a number or a table instead")
     raise CorrModelsError(f"cannot save {what}: {name} is not one of corrmodels' own classes")
 
 

@@ -64,12 +64,8 @@ figure = Figure(figsize=(10, 7.5), layout="constrained")
 figure.suptitle(f"Index smile at {maturity:g} year(s), with bars of two standard errors")
 figure.supxlabel("Strike over forward")
 figure.supylabel("Implied vol, %")
-quoted = (
-    smile(cm.Market([market.index], market.discount), cm.ConstantCorrelation([[1]])) if market.index else None
-)
-for axes, (title, processes) in zip(
-    figure.subplots(2, 2, sharex=True, sharey=True).flat, panels.items(), strict=True
-):
+quoted = smile(cm.Market([market.index], market.discount), cm.ConstantCorrelation([[1]])) if market.index else None
+for axes, (title, processes) in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, panels.items(), strict=True):
     if quoted:
         axes.plot(moneyness, quoted[0], "kD", markersize=4, label="the market's index")
     for label, process in processes.items():

@@ -29,9 +29,7 @@ payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Put, 95.0), weig
 exercise = ql.EuropeanExercise(today + ql.Period("1Y"))
 original = ql.BasketOption(payoff, exercise)
 array = ql.StochasticProcessArray(list(processes.values()), correlation)
-original.setPricingEngine(
-    ql.MCEuropeanBasketEngine(array, "pr", timeSteps=1, requiredSamples=n_paths, seed=1)
-)
+original.setPricingEngine(ql.MCEuropeanBasketEngine(array, "pr", timeSteps=1, requiredSamples=n_paths, seed=1))
 
 # The same option here. QuantLib does not reveal a basket's weights, so they are given again.
 converted = cmql.payoff(payoff, exercise, weights)

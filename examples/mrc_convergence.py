@@ -39,9 +39,7 @@ def estimates(scheme, n_steps, n_paths):
     """Both moments, and the half-widths of their 95% intervals."""
     samples = []
     for first in range(0, n_paths, BATCH):
-        paths = PROCESS.simulate(
-            [1.0], min(BATCH, n_paths - first), scheme, 1 / n_steps, seed=first + n_steps
-        )
+        paths = PROCESS.simulate([1.0], min(BATCH, n_paths - first), scheme, 1 / n_steps, seed=first + n_steps)
         entries = paths.correlation.values[:, 0, *np.transpose(TRIANGLE)].T
         total = 2 * entries.sum(axis=0)
         samples.append([total * 2 * (entries**2).sum(axis=0) + entries.prod(axis=0), total])
@@ -65,9 +63,7 @@ def main():
         means, widths = np.transpose([estimates(scheme, count, paths) for count in counts], (1, 2, 0))
         print(f"{name:18} at step 1/{counts[-1]}: {means[0, -1]:.4f} and {means[1, -1]:.4f}")
         for panel, mean, width in zip(panels, means, widths, strict=True):
-            panel.errorbar(
-                1 / np.array(counts), mean, width, marker=marker, markersize=4, capsize=2, label=name
-            )
+            panel.errorbar(1 / np.array(counts), mean, width, marker=marker, markersize=4, capsize=2, label=name)
     print("Exact: {:.4f} and {:.4f}".format(*exact_values()))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig("convergence.png", dpi=100)

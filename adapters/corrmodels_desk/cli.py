@@ -32,13 +32,9 @@ def _option(name: str, metavar: str | None, text: str) -> Any:
 
 _Book = Annotated[
     Path | None,
-    typer.Argument(
-        metavar="[BOOK.toml]", help="Models and trades; by default, an example.", show_default=False
-    ),
+    typer.Argument(metavar="[BOOK.toml]", help="Models and trades; by default, an example.", show_default=False),
 ]
-_Market = Annotated[
-    Path | None, _option("--market", "DIR", "A market folder or workbook, in place of the book's.")
-]
+_Market = Annotated[Path | None, _option("--market", "DIR", "A market folder or workbook, in place of the book's.")]
 _Models = Annotated[
     list[Path] | None,
     _option("--model", "FILE.json", "A saved model, in place of the book's. Repeat it to compare."),
@@ -46,13 +42,9 @@ _Models = Annotated[
 _Paths = Annotated[int | None, _option("--paths", "N", "The number of paths.")]
 _Seed = Annotated[int | None, _option("--seed", "N", "The seed, which fixes the result.")]
 _Workers = Annotated[int | None, _option("--workers", "N", "Threads; by default, every core.")]
-_Scheduler = Annotated[
-    str | None, _option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")
-]
+_Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")]
 _Json = Annotated[bool, _option("--json", None, "Print JSON in place of tables.")]
-_Out = Annotated[
-    Path | None, _option("--out", "FILE", "Also write the results, as .csv, .xlsx, .nc or .json.")
-]
+_Out = Annotated[Path | None, _option("--out", "FILE", "Also write the results, as .csv, .xlsx, .nc or .json.")]
 _Report = Annotated[Path | None, _option("--report", "FILE.html", "Also write a page of tables and plots.")]
 
 
@@ -96,9 +88,7 @@ def _price(
     from corrmodels_desk._commands.pricing import Request, price
 
     price(
-        Request(
-            book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj
-        ),
+        Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj),
         tolerance,
     )
 
@@ -110,15 +100,11 @@ def _risk(
     market: _Market = None,
     models: _Models = None,
     pairs: Annotated[bool, _option("--pairs", None, "Add the risk to each pair's correlation.")] = False,
-    parameters: Annotated[
-        bool, _option("--parameters", None, "Add the risk to each model's parameters.")
-    ] = False,
+    parameters: Annotated[bool, _option("--parameters", None, "Add the risk to each model's parameters.")] = False,
     spot: Annotated[
         str | None, _option("--spot-shifts", "LIST", "A ladder of relative spot moves: -10%,0,10%.")
     ] = None,
-    vol: Annotated[
-        str | None, _option("--vol-shifts", "LIST", "A ladder of vol moves: -0.02,0,0.02.")
-    ] = None,
+    vol: Annotated[str | None, _option("--vol-shifts", "LIST", "A ladder of vol moves: -0.02,0,0.02.")] = None,
     correlation: Annotated[
         str | None, _option("--correlation-shifts", "LIST", "A ladder of correlation moves: 0,0.1.")
     ] = None,
@@ -133,9 +119,7 @@ def _risk(
     """A book's delta, gamma, vega and correlation risk, and ladders."""
     from corrmodels_desk._commands.pricing import Request, risk
 
-    request = Request(
-        book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj
-    )
+    request = Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj)
     risk(request, pairs, parameters, {"spot": spot, "vol": vol, "correlation": correlation})
 
 
@@ -181,9 +165,7 @@ def _calibrate(
     """Fit a model to the index's smile."""
     from corrmodels_desk._commands.calibrating import Request, calibrate
 
-    calibrate(
-        Request(market, method.value, maturity, base, paths, seed, workers, as_json, out, plot, dropped)
-    )
+    calibrate(Request(market, method.value, maturity, base, paths, seed, workers, as_json, out, plot, dropped))
 
 
 @_app.command("init")
@@ -213,10 +195,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _status(arguments: list[str]) -> int:
     try:
-        return (
-            typer.main.get_command(_app).main(arguments, "corrmodels", standalone_mode=False, obj=arguments)
-            or 0
-        )
+        return typer.main.get_command(_app).main(arguments, "corrmodels", standalone_mode=False, obj=arguments) or 0
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except Exception as error:

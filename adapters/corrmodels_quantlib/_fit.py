@@ -146,12 +146,8 @@ def repriced_vols(
     for smile in smiles:
         edges = _edges(start, smile.day)
         middles = (edges[:-1] + edges[1:]) / 2
-        rows = [
-            vol(day / DAYS_PER_YEAR, np.interp(day, every_day, forwards) * grid.strikes) for day in middles
-        ]
-        history.append(
-            _advanced(grid, history[-1], np.square(rows), np.diff(np.interp(edges, every_day, clock)))
-        )
+        rows = [vol(day / DAYS_PER_YEAR, np.interp(day, every_day, forwards) * grid.strikes) for day in middles]
+        history.append(_advanced(grid, history[-1], np.square(rows), np.diff(np.interp(edges, every_day, clock))))
         start = smile.day
     return _implied_vols(smiles, history[1:])
 

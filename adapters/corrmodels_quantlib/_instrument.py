@@ -53,9 +53,7 @@ class Instrument:
                 "convert QuantLib's with corrmodels_quantlib.payoff"
             )
         if isinstance(market, Market):
-            raise CorrModelsError(
-                "a Market is a copy, and follows no quotes; give a LiveMarket, or the processes"
-            )
+            raise CorrModelsError("a Market is a copy, and follows no quotes; give a LiveMarket, or the processes")
         for name in options:
             one_of(name, "an option of Instrument (those of the market go to LiveMarket)", _PRICE_OPTIONS)
         self._payoff, self._correlation, self._stepping = payoff, correlation, (scheme, dt)

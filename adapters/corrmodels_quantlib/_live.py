@@ -25,9 +25,7 @@ class LiveMarket:
     It takes the arguments of ``market``. Instruments that share one share its readings.
     """
 
-    def __init__(
-        self, processes: Any, weights: Any = None, horizon: Time | None = None, **terms: Any
-    ) -> None:
+    def __init__(self, processes: Any, weights: Any = None, horizon: Time | None = None, **terms: Any) -> None:
         self._source, self._horizon = Source(processes, weights, **terms), horizon
         self._span: tuple[ql.Date, float] | None = None
         self._readings: dict[str | None, Reading] = {}

@@ -87,9 +87,7 @@ def _basket(source: Any, basket: str | None, weights: Any) -> tuple[str, Any]:
         raise CorrModelsError(f"basket is {basket!r}, but the payoff is a {kind.__name__}; leave basket out")
     if weights is not None:
         if basket != "sum" or kind is ql.SpreadBasketPayoff:
-            raise CorrModelsError(
-                "a minimum, a maximum or a spread takes no weights; choose its names by assets"
-            )
+            raise CorrModelsError("a minimum, a maximum or a spread takes no weights; choose its names by assets")
         return basket, weights
     if basket != "sum":
         return basket, None

@@ -169,20 +169,13 @@ class VolReader:
             scaled = np.log(smile.moneyness) / root_time
             central = (scaled >= np.log(0.795)) & (scaled <= np.log(1.205))
             counts = (smile.followed | (abs(smile.day - ONE_YEAR) <= 3)) & (smile.distances <= CHECKED_REACH)
-            excessive.append(
-                central & counts & (np.abs(vols - smile.vols) * min(root_time, 1) > _ALLOWED_MISS)
-            )
+            excessive.append(central & counts & (np.abs(vols - smile.vols) * min(root_time, 1) > _ALLOWED_MISS))
         if any(mask.any() for mask in excessive):
             miss = self._largest_miss(smiles, repriced, excessive)
             self.remarks.warnings.append(f"{self.name}: its {source} miss its Black surface by {miss}")
 
-    def _largest_miss(
-        self, smiles: Sequence[Smile], repriced: Sequence[Array], checked: Sequence[Any]
-    ) -> str:
-        misses = [
-            np.abs(vols - smile.vols) * mask
-            for smile, vols, mask in zip(smiles, repriced, checked, strict=True)
-        ]
+    def _largest_miss(self, smiles: Sequence[Smile], repriced: Sequence[Array], checked: Sequence[Any]) -> str:
+        misses = [np.abs(vols - smile.vols) * mask for smile, vols, mask in zip(smiles, repriced, checked, strict=True)]
         row = int(np.argmax([miss.max() for miss in misses]))
         smile, point = smiles[row], int(misses[row].argmax())
         return (

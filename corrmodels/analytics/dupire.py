@@ -68,9 +68,7 @@ class LocalVolSurface:
         t = number(t, "t", positive=True)
         strikes = array(moneyness, "moneyness")
         if (strikes <= 0).any():
-            raise CorrModelsError(
-                f"moneyness is strike over forward, and must be positive, not {strikes.min():g}"
-            )
+            raise CorrModelsError(f"moneyness is strike over forward, and must be positive, not {strikes.min():g}")
         grid, values = self._time_values(t)
         return grid.implied_vol(values, t, strikes)
 

@@ -43,9 +43,7 @@ class ExpectedMinimum:
     def _invert(self, chosen: tuple[int, ...]) -> float:
         period = 0.0
         for pair in itertools.combinations(chosen, 2):
-            variance = -8 * math.log(
-                self._moments_of(pair, np.array([[0.5, 0.5]]))[0].real
-            )  # of the log ratio
+            variance = -8 * math.log(self._moments_of(pair, np.array([[0.5, 0.5]]))[0].real)  # of the log ratio
             if variance < _NO_VARIANCE:  # one of the pair is always the larger
                 return self(*(j for j in chosen if j != max(pair, key=self._means.__getitem__)))
             period = max(period, 2 * np.ptp(np.log(self._means[list(pair)])) + 14 * math.sqrt(variance))
@@ -72,9 +70,7 @@ class ExpectedMinimum:
         fine = coarse = 0.0
         while cells:
             if len(seen) * len(offsets) > _MOST_POINTS:
-                raise CorrModelsError(
-                    "its Fourier integral converges too slowly for these parameters; use price"
-                )
+                raise CorrModelsError("its Fourier integral converges too slowly for these parameters; use price")
             points = (side * np.array(cells)[:, None] + offsets).reshape(-1, n - 1)
             powers = 1 / n + 1j * spacing * np.column_stack([points, -points.sum(axis=1)])
             terms = np.exp(powers @ logs) * self._moments_of(chosen, powers) / powers.prod(axis=1)
@@ -82,11 +78,7 @@ class ExpectedMinimum:
             fine += terms.real.sum()
             coarse += terms.real[~(points & 1).any(axis=1)].sum() * 2 ** (n - 1)
             matters = np.abs(terms).reshape(len(cells), -1).sum(axis=1) > negligible * math.exp(logs.min())
-            near = {
-                tuple(np.add(cell, move).tolist())
-                for cell in itertools.compress(cells, matters)
-                for move in moves
-            }
+            near = {tuple(np.add(cell, move).tolist()) for cell in itertools.compress(cells, matters) for move in moves}
             cells = sorted(cell for cell in near - seen if cell[0] >= 0)
             seen.update(cells)
         return fine, coarse

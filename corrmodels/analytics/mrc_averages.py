@@ -64,9 +64,7 @@ def variance_average(schedule: Schedule, x0: Array, start: float, end: float) ->
     return np.maximum(variance + variance.T, 0.0)
 
 
-def variance_weighted_average(
-    schedule: Schedule, x0: Array, start: float, end: float, weights: Array
-) -> float:
+def variance_weighted_average(schedule: Schedule, x0: Array, start: float, end: float, weights: Array) -> float:
     """The variance of the average of ``sum(weights * X)``. Entries that share no asset are uncorrelated."""
     by_pair = (weights + weights.T) * (1 - np.eye(len(x0)))
     total = 0.0

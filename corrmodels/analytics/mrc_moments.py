@@ -58,9 +58,7 @@ def _generator_matrix(terms: Iterable[Monomial], coefficients: MRCCoefficients) 
             images[current] = _apply_generator(current, coefficients)
             waiting += images[current]
         if len(images) > _MOST_MONOMIALS:
-            raise CorrModelsError(
-                f"this moment depends on over {_MOST_MONOMIALS:,} others; simulate it instead"
-            )
+            raise CorrModelsError(f"this moment depends on over {_MOST_MONOMIALS:,} others; simulate it instead")
     basis = sorted(images, key=len)
     place = {each: k for k, each in enumerate(basis)}
     matrix = scipy.sparse.dok_array((len(basis), len(basis)))

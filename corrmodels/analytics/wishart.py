@@ -51,9 +51,7 @@ class WishartLaw:
             for _ in range(doublings):
                 m, q, link = m @ m, q + m @ q @ m.T, link + m @ link
             if not np.isfinite(q + m @ m.T).all():
-                raise CorrModelsError(
-                    f"the process overflows by {t:g} years; mean reversion needs a negative b"
-                )
+                raise CorrModelsError(f"the process overflows by {t:g} years; mean reversion needs a negative b")
         return Flow(m, (q + q.T) / 2, link)
 
     def _parts(self, t: float) -> tuple[Array, Array]:
@@ -94,9 +92,7 @@ class WishartLaw:
         drift_size, source_size = (np.linalg.norm(part, axis=(1, 2)).max() for part in (drift, source))
         doublings = _halvings(t * (drift_size + math.sqrt(2 * np.linalg.norm(noise) * source_size)))
         short = t / 2**doublings
-        block = expm(
-            short * np.block([[drift, np.broadcast_to(-2 * noise, drift.shape)], [source, -drift.mT]])
-        )
+        block = expm(short * np.block([[drift, np.broadcast_to(-2 * noise, drift.shape)], [source, -drift.mT]]))
 
         # From a start of A0 in place of 0, A would be: riccati + carry (I - A0 feedback)^-1 A0 carry'.
         carry = np.linalg.inv(block[:, dim:, dim:])

@@ -53,9 +53,7 @@ def from_history(closes: Any, *, confidence: float = 0.95) -> Fit[MRC]:
         plausible[:, 0], best = True, (np.searchsorted(KAPPAS, 1 - 1e-9), 0)
         notes.append("a cannot be told from 0: correlation is constant, and the data say nothing of kappa")
     elif plausible[[0, -1]].any():
-        notes.append(
-            f"the interval of kappa stops at the edge of the search, {KAPPAS[0]:g} to {KAPPAS[-1]:g}"
-        )
+        notes.append(f"the interval of kappa stops at the edge of the search, {KAPPAS[0]:g} to {KAPPAS[-1]:g}")
     spread = np.maximum(1 - pairwise**2, 0)
     typical_spread = spread[np.triu_indices(len(c), 1)].mean()
     report = xr.Dataset(coords={"asset": list(names), "asset2": list(names)})

@@ -49,9 +49,7 @@ def implied_constant(
     deviation = target.vols[0] * np.sqrt(maturities)
     delta = ndtr(np.log(strike[0]) / deviation - deviation / 2)
     variables = {"correlation": rho.item(), "correlation_stderr": stderr.item()}
-    return smile_fit(
-        "implied_constant", _constant(market, rho.item()), run, target, shortfall, variables, delta
-    )
+    return smile_fit("implied_constant", _constant(market, rho.item()), run, target, shortfall, variables, delta)
 
 
 def implied_correlation(
@@ -72,9 +70,7 @@ def implied_correlation(
     """
     maturities, strikes = checked_maturities(market, maturity), np.atleast_1d(array(moneyness, "moneyness"))
     if strikes.ndim > 1 or strikes.size == 0 or strikes.min() <= 0 or strikes.max() > 20:
-        raise CorrModelsError(
-            "moneyness must be one or more strikes over the forward, such as [0.9, 1.0, 1.1]"
-        )
+        raise CorrModelsError("moneyness must be one or more strikes over the forward, such as [0.9, 1.0, 1.1]")
     target = _target(market, maturities, np.tile(strikes, (maturities.size, 1)), vols, "vols")
     run = Run.of(market, n_paths, seed, dt, workers)
     rho, stderr, shortfall, settings = _invert(run, target)
@@ -94,9 +90,7 @@ def implied_correlation(
         coords={"maturity": maturities, "moneyness": strikes},
         attrs={key: value for key, value in settings.items() if key != "parameters"},
     )
-    return result.squeeze(
-        [dim for dim, given in zip(dims, (maturity, moneyness), strict=True) if not np.ndim(given)]
-    )
+    return result.squeeze([dim for dim, given in zip(dims, (maturity, moneyness), strict=True) if not np.ndim(given)])
 
 
 def _target(market: Market, maturities: Array, moneyness: Array, vols: Any, what: str) -> Target:
@@ -140,9 +134,7 @@ def _invert(run: Run, target: Target) -> tuple[Array, Array, Array, dict[str, An
     smiles = {rho: constant_smiles(run, target, rho) for rho in _NODES}
     if (target.vols < smiles[0.0].vols).any():
         lowest = -1 / (run.market.dim - 1)
-        smiles = {
-            rho: constant_smiles(run, target, rho) for rho in (lowest, lowest * 0.8, lowest / 2)
-        } | smiles
+        smiles = {rho: constant_smiles(run, target, rho) for rho in (lowest, lowest * 0.8, lowest / 2)} | smiles
     nodes = np.array(list(smiles))
     vols, errors = (np.array([smile[k] for smile in smiles.values()]) for k in (0, 1))
     found = np.empty((3, *target.vols.shape))

@@ -110,14 +110,10 @@ class _Particles:
 
     def at(self, number: int) -> tuple[Array, Array]:
         """Advance to a step. Gives the index's moneyness, and its variances as ``Steering`` takes them."""
-        run_blocks(
-            lambda block: self._measure(block, number), lambda *_: None, self._blocks, workers=self._workers
-        )
+        run_blocks(lambda block: self._measure(block, number), lambda *_: None, self._blocks, workers=self._workers)
         level = self._measured[0]
         if not np.isfinite(self._measured.sum()):
-            raise CorrModelsError(
-                f"by time {self._plan.times[number]:.6g}, the base gave a NaN or an infinity"
-            )
+            raise CorrModelsError(f"by time {self._plan.times[number]:.6g}, the base gave a NaN or an infinity")
         return level / self._forwards[number], self._measured[1:] / level**2
 
     def _measure(self, block: Block, number: int) -> None:

@@ -59,12 +59,8 @@ class Run:
     progress: Progress | None = None
 
     @classmethod
-    def of(
-        cls, market: Market, n_paths: int, seed: int | None, dt: float | None, workers: int | None
-    ) -> "Run":
-        return cls(
-            market, checked_paths(n_paths, _FEWEST_PATHS), resolve_seed(seed), dt, thread_count(workers)
-        )
+    def of(cls, market: Market, n_paths: int, seed: int | None, dt: float | None, workers: int | None) -> "Run":
+        return cls(market, checked_paths(n_paths, _FEWEST_PATHS), resolve_seed(seed), dt, thread_count(workers))
 
     def smiles(self, process: CorrelationProcess, target: Target) -> Smiles:
         """The process's vols at the target's strikes, hedged at the target's vols."""
@@ -142,9 +138,7 @@ def _hedged_sums(plan: Plan, sampling: Sampling, target: Target, hedges: list[_H
         paths.advance_to(hedge.end)
         before, forward = forward, to_basket(assets.logs, hedge.shares) + (1 - hedge.shares.sum())
         live = [each[hedge.first :].reshape(-1, block.width) for each in gains]
-        add_hedge_gains(
-            np.log(np.maximum(before, 1e-9)), forward - before, hedge.slopes, hedge.offsets, *live
-        )
+        add_hedge_gains(np.log(np.maximum(before, 1e-9)), forward - before, hedge.slopes, hedge.offsets, *live)
         if following is None or following.first > hedge.first:
             paths.check()
             level = paths.index_level / (assets.tables.forwards[hedge.end] * assets.market.index_units).sum()

@@ -40,9 +40,7 @@ class Steering:
         growth = index.growth(times)
         forwards = index.forward(times[:-1] + SAME_TIME) * np.sqrt(growth[1:] / growth[:-1])
         table = index.vol.times, index.vol.levels, index.vol.vols
-        self._variances = np.maximum(
-            average_vols(times, np.outer(forwards, grid.strikes), *table) ** 2, 1e-10
-        )
+        self._variances = np.maximum(average_vols(times, np.outer(forwards, grid.strikes), *table) ** 2, 1e-10)
         self._market, self._model = np.zeros((2, grid.strikes.size))
         self._market_cash = _cash_shares([index], np.ones(1), times)
         self._model_cash = _cash_shares(market.assets, market.index_units, times)
@@ -61,9 +59,7 @@ class Steering:
 
         perfect, independent, base = self._given_index(moneyness, variances, own)
         room = np.where(wanted > base, perfect - base, base - independent)
-        blends = np.clip(
-            np.divide(wanted - base, room, out=np.zeros(own.size), where=room > 1e-9 * base), -1, 1
-        )
+        blends = np.clip(np.divide(wanted - base, room, out=np.zeros(own.size), where=room > 1e-9 * base), -1, 1)
         self._diffuse(self._model, base + blends * room, start, end)
         self._pay(self._market, self._market_cash[number + 1])
         self._pay(self._model, self._model_cash[number + 1])
@@ -71,9 +67,7 @@ class Steering:
 
     def shortfall(self, t: float, moneyness: Array) -> Array:
         """The market's vols less the model's, once the steps have reached ``t``."""
-        market, model = (
-            self._grid.implied_vol(values, t, moneyness) for values in (self._market, self._model)
-        )
+        market, model = (self._grid.implied_vol(values, t, moneyness) for values in (self._market, self._model))
         return market - model
 
     def _given_index(self, moneyness: Array, variances: Array, own: Array) -> Array:
@@ -86,9 +80,7 @@ class Steering:
         centres, *means = np.add.reduceat(sums, starts, axis=1) / np.add.reduceat(counts, starts)
         nodes = self._grid.logs
         inside = np.clip(nodes, centres[0], centres[-1])
-        return (
-            np.array([np.interp(inside, centres, row) for row in means]) * own / np.interp(inside, nodes, own)
-        )
+        return np.array([np.interp(inside, centres, row) for row in means]) * own / np.interp(inside, nodes, own)
 
     def _diffuse(self, values: Array, variances: Array, start: float, end: float) -> None:
         steps = np.diff(np.linspace(np.sqrt(start), np.sqrt(end), 4 + int(16 * (1 - start / end))) ** 2)
@@ -98,9 +90,7 @@ class Steering:
         """Cash that leaves the forward spreads the index's moneyness out."""
         if share:
             strikes = 1 + (self._grid.strikes - 1) * (1 - share)
-            values[:] = np.where(values > _WORTHLESS, self._grid.interpolate(values, strikes), values) / (
-                1 - share
-            )
+            values[:] = np.where(values > _WORTHLESS, self._grid.interpolate(values, strikes), values) / (1 - share)
 
 
 def _full_bins(counts: np.ndarray) -> list[int]:

@@ -40,9 +40,7 @@ def _tables(report: xr.Dataset) -> list[str]:
     for dims in ((), ("maturity",)):
         names = [name for name, values in report.items() if values.dims == dims and name != "forward_gap"]
         if names and dims:
-            lines.append(
-                report[names].to_pandas().reset_index().to_string(index=False, float_format="{:.4g}".format)
-            )
+            lines.append(report[names].to_pandas().reset_index().to_string(index=False, float_format="{:.4g}".format))
         elif names:
             lines += [f"{name}: {_text(report[name].item())}" for name in names]
     if "model_vol" in report:
@@ -50,9 +48,7 @@ def _tables(report: xr.Dataset) -> list[str]:
         points += report.out_of_reach.to_pandas().map(lambda marked: "*" if marked else " ")
         lines.append("Model less market, in vol points, by put delta (* out of reach):")
         lines.append(
-            points.rename(index=_text, columns="{:.2g} ".format)
-            .rename_axis(index=None, columns="maturity")
-            .to_string()
+            points.rename(index=_text, columns="{:.2g} ".format).rename_axis(index=None, columns="maturity").to_string()
         )
         lines.append(f"Standard errors are at most {100 * report.stderr.max().item():.2f} vol points.")
     return lines

@@ -56,9 +56,7 @@ class SurfaceFit:
 
     def __repr__(self) -> str:
         last, horizon = self.expiries[-1], self._asset.horizon
-        beyond = (
-            f"; extrapolated from {last:.3g} to {horizon:.3g} years" if horizon > last + SAME_TIME else ""
-        )
+        beyond = f"; extrapolated from {last:.3g} to {horizon:.3g} years" if horizon > last + SAME_TIME else ""
         return (
             f"{self._asset.name}: {len(self.quotes)} quotes fitted within {100 * self.error:.2f} vol points "
             f"(root mean square), {len(self.dropped)} dropped{beyond}"
@@ -153,9 +151,7 @@ def fit_surfaces(
             rate=rate,
             date=today,
             dividend_yield=yields.get(name, 0.0),
-            forwards=None
-            if forwards is None
-            else forwards[forwards["name"] == name].set_index("expiry")["forward"],
+            forwards=None if forwards is None else forwards[forwards["name"] == name].set_index("expiry")["forward"],
             horizon=max(ends[name], shared_end) if horizon is None else horizon,
         )
         for name, rows in groups.items()
@@ -182,9 +178,7 @@ def _growth(forwards: Any, name: str, spot: float, carry: float, today: datetime
         what = f"the forward of {name} for {expiry}"
         t, factor = year_fraction(expiry, today, what), number(level, what, positive=True) / spot
         if abs(np.log(factor)) > 0.5 + abs(t):
-            raise CorrModelsError(
-                f"{what} is {level:g}, too far from its spot of {spot:g} to be in its units"
-            )
+            raise CorrModelsError(f"{what} is {level:g}, too far from its spot of {spot:g} to be in its units")
         if t > SAME_TIME and factors.setdefault(t, factor) != factor:
             raise CorrModelsError(f"{what} is given twice, with different values")
     last = max(factors, default=0.0)

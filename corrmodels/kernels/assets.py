@@ -40,9 +40,7 @@ def step_assets(logs: Array, shocks: Array, vols: Array, widths: Array, quanto: 
         for path in range(0, logs.shape[1], LANES):
             x = load(logs, (asset, path))
             vol = _vol(vols, asset, width, x)
-            store(
-                logs, (asset, path), x + vol * (root_dt * load(shocks, (asset, path)) - 0.5 * dt * vol - drag)
-            )
+            store(logs, (asset, path), x + vol * (root_dt * load(shocks, (asset, path)) - 0.5 * dt * vol - drag))
 
 
 @kernel

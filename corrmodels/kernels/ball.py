@@ -67,9 +67,7 @@ def _radius_step(z: Lanes, t: Lanes, draw: Lanes, uniform: Lanes) -> Lanes:
     threshold = highest / sqrt(decay + 2.0 * highest * highest * (1.0 - decay))
     drifted, kick = _radius_drift(z, decay), exp(root_t * draw)
     height = 1.0 + sqrt(1.0 - drifted * drifted)
-    far = _radius_drift(
-        2.0 * drifted * kick * height / (height * height + (drifted * kick) * (drifted * kick)), decay
-    )
+    far = _radius_drift(2.0 * drifted * kick * height / (height * height + (drifted * kick) * (drifted * kick)), decay)
     rise, fall = z * (1.0 - z), t * z * (1.0 + z) * (1.0 + 0.5 * t * (1.0 - 6.0 * z * z))
     near = where(uniform * (rise + fall) > fall, z - fall, z + rise)
     return clip(where(z < threshold, far, where(t > 0.0, near, z)), 0.0, 1.0)

@@ -22,9 +22,7 @@ def squared_bessel_step(start: Lanes, root_t: Lanes, first: Lanes, second: Lanes
 
 
 @inline
-def wishart_last_row(
-    tile: Array, dim: int, root_t: Lanes, noise: Array, uniform: Lanes, extra: Lanes
-) -> Lanes:
+def wishart_last_row(tile: Array, dim: int, root_t: Lanes, noise: Array, uniform: Lanes, extra: Lanes) -> Lanes:
     """Move the last row ``(w, r)`` of a lower factor by ``dim + 1`` draws, and return its squared length.
 
     ``w`` is a Brownian motion and ``r^2`` a squared Bessel process. ``extra`` is added to ``r^2``: 0 for

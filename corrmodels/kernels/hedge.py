@@ -7,9 +7,7 @@ from corrmodels.kernels.lanes import LANES, load, store, where
 
 
 @kernel
-def add_hedge_gains(
-    logs: Array, moves: Array, slopes: Array, offsets: Array, gains: Array, skew_gains: Array
-) -> None:
+def add_hedge_gains(logs: Array, moves: Array, slopes: Array, offsets: Array, gains: Array, skew_gains: Array) -> None:
     """Add to each option's ``gains`` its delta, logistic in ``slope * logs + offset``, times ``moves``.
 
     ``skew_gains`` gets the same for a holding in proportion to the option's vega.

@@ -14,9 +14,7 @@ _WIDEST_SINE = 1.5
 
 
 @kernel
-def tie_to_index(
-    noise: Array, leverage: float, rho: Array, exposures: Array, extremes: Array, shocks: Array
-) -> Array:
+def tie_to_index(noise: Array, leverage: float, rho: Array, exposures: Array, extremes: Array, shocks: Array) -> Array:
     """A standard Gaussian that has correlation ``leverage`` with ``exposures . shocks``, from ``noise``.
 
     ``extremes`` holds that sum's variance where ``rho`` is 0 and where it is 1.
@@ -75,9 +73,7 @@ def jacobi_step(rho: Array, target: Array, normals: Array, decay: float, weights
         level = load(target, path)
         gap = load(rho, path) - level
         mean = clip(level + decay * gap, 0.0, 1.0)
-        variance = (
-            weights[0] * level * (1.0 - level) + (weights[1] * (1.0 - 2.0 * level) - weights[2] * gap) * gap
-        )
+        variance = weights[0] * level * (1.0 - level) + (weights[1] * (1.0 - 2.0 * level) - weights[2] * gap) * gap
         room = mean * (1.0 - mean)
         width = where((variance > 0.0) & (room > 1e-100), variance / (room * room), 0.0)
         store(moments, (0, path), mean)

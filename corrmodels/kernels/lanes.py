@@ -187,9 +187,7 @@ def interpolate(_: Any, table: Any, row: Any, position: Any) -> Any:
 _FUSE = ("contract",)  # lets a product and a sum become one fused instruction; nothing is reordered
 
 
-def _define(
-    operators: list[Any], instructions: dict[_LanesType, Callable[..., Any]], mask: bool = False
-) -> None:
+def _define(operators: list[Any], instructions: dict[_LanesType, Callable[..., Any]], mask: bool = False) -> None:
     """Give binary operators a meaning between registers, and between a register and a scalar."""
 
     def lanes_among(left: Any, right: Any) -> Any:
@@ -217,9 +215,7 @@ def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]
     return lambda builder, left, right: getattr(builder, name)(*leading, left, right, **options)
 
 
-_define(
-    [operator.add, operator.iadd], {_FLOATS: _instruction("fadd", flags=_FUSE), _BITS: _instruction("add")}
-)
+_define([operator.add, operator.iadd], {_FLOATS: _instruction("fadd", flags=_FUSE), _BITS: _instruction("add")})
 _define([operator.sub, operator.isub], {_FLOATS: _instruction("fsub", flags=_FUSE)})
 _define([operator.mul, operator.imul], {_FLOATS: _instruction("fmul", flags=_FUSE)})
 _define([operator.truediv, operator.itruediv], {_FLOATS: _instruction("fdiv")})

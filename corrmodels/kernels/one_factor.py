@@ -21,9 +21,7 @@ def mix_equicorrelated(rho: Array, normals: Array, shocks: Array) -> None:
     for path in range(0, rho.size, LANES):
         root, leading = sqrt(1.0 - load(rho, path)), 1.0 + (dim - 1.0) * load(rho, path)
         store(own, path, root)
-        store(
-            common, path, (sqrt(where(leading < 0.0, 0.0, leading)) - root) * load(common, path) * (1 / dim)
-        )
+        store(common, path, (sqrt(where(leading < 0.0, 0.0, leading)) - root) * load(common, path) * (1 / dim))
     for asset in range(dim):
         for path in range(0, rho.size, LANES):
             store(shocks, (asset, path), load(own, path) * load(normals, (asset, path)) + load(common, path))

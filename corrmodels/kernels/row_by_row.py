@@ -39,9 +39,7 @@ def _mixed(tile: Array, i: int, normals: Array) -> Lanes:
 
 
 @inline
-def begin_rows(
-    packed: Array, index: int, tile: Array, normals: Array, own_normals: Array, shocks: Array
-) -> None:
+def begin_rows(packed: Array, index: int, tile: Array, normals: Array, own_normals: Array, shocks: Array) -> None:
     """Factorise one register's matrices, and mix its shocks."""
     factorise(packed, index, tile, len(shocks))
     for i in range(len(shocks)):
@@ -50,9 +48,7 @@ def begin_rows(
 
 
 @inline
-def end_rows(
-    stream: Stream, packed: Array, index: int, tile: Array, own_normals: Array, shocks: Array
-) -> Stream:
+def end_rows(stream: Stream, packed: Array, index: int, tile: Array, own_normals: Array, shocks: Array) -> Stream:
     """Multiply out. On half the paths the moved factor mixes the shocks, which centres them in the step."""
     stream, coin = next_uniform(stream)
     for i in range(len(shocks)):

@@ -134,9 +134,7 @@ def move_row(
             moved = root + spread * load(fresh, last)
             square = moved * moved
         else:
-            square = squared_bessel_step(
-                root * root, splat(spread), load(fresh, last), load(fresh, dim), uniform
-            )
+            square = squared_bessel_step(root * root, splat(spread), load(fresh, last), load(fresh, dim), uniform)
         store(tile, (foot, last), sqrt(square + spread * spread * load(chi_square, path)))
 
 

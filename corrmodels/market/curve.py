@@ -21,9 +21,7 @@ class Curve:
         if pillars.size == 0 or pillars.size != values.size:
             raise CorrModelsError("a curve needs at least one time, and one factor for each time")
         if (np.diff(pillars, prepend=0.0) <= 0).any():
-            raise CorrModelsError(
-                "a curve's times must be positive and increasing; today's factor is always 1"
-            )
+            raise CorrModelsError("a curve's times must be positive and increasing; today's factor is always 1")
         if (values <= 0).any():
             raise CorrModelsError(f"a curve's factors must be positive, not {values.min():g}")
         object.__setattr__(self, "times", pillars)

@@ -32,23 +32,17 @@ class LocalVol:
         if pillars.size == 0 or pillars[0] < 0 or (np.diff(pillars) < 0).any():
             raise CorrModelsError("local vol times must start at 0 or later, and must not decrease")
         shared = len(levels) > 0 and np.ndim(levels[0]) == 0
-        level_rows = [
-            array(row, "local vol levels", ndim=1) for row in ([levels] * pillars.size if shared else levels)
-        ]
+        level_rows = [array(row, "local vol levels", ndim=1) for row in ([levels] * pillars.size if shared else levels)]
         vol_rows = [array(row, "local vols", ndim=1) for row in vols]
         if not pillars.size == len(level_rows) == len(vol_rows):
-            raise CorrModelsError(
-                f"local vols need one row of levels and of vols for each of {pillars.size} times"
-            )
+            raise CorrModelsError(f"local vols need one row of levels and of vols for each of {pillars.size} times")
         for time, level, vol in zip(pillars, level_rows, vol_rows, strict=True):
             _check_row(time, level, vol)
         # Short rows repeat their last point, which leaves the interpolation as it is.
         width = max(row.size for row in vol_rows)
         object.__setattr__(self, "times", pillars)
         for name, rows in (("levels", level_rows), ("vols", vol_rows)):
-            padded = [
-                row if row.size == width else np.pad(row, (0, width - row.size), "edge") for row in rows
-            ]
+            padded = [row if row.size == width else np.pad(row, (0, width - row.size), "edge") for row in rows]
             object.__setattr__(self, name, array(padded, name))
 
     @classmethod
@@ -75,9 +69,7 @@ class LocalVol:
         before = max(after - 1, 0)
         span = self.times[after] - self.times[before]
         share = np.clip((t - self.times[before]) / span, 0, 1) if span > 0 else float(t >= self.times[after])
-        first, second = (
-            np.interp(np.asarray(level, float), self.levels[k], self.vols[k]) for k in (before, after)
-        )
+        first, second = (np.interp(np.asarray(level, float), self.levels[k], self.vols[k]) for k in (before, after))
         return first + share * (second - first)
 
 

@@ -70,9 +70,7 @@ class Market:
             if labels is None and len(matrix) != self.dim:
                 raise CorrModelsError(f"correlation has {len(matrix)} rows, but there are {self.dim} assets")
             order = positions(self.names, labels or self.names, "correlation")
-            settle(
-                "correlation", labelled_matrix(array(matrix[np.ix_(order, order)], "correlation"), self.names)
-            )
+            settle("correlation", labelled_matrix(array(matrix[np.ix_(order, order)], "correlation"), self.names))
 
     @classmethod
     def flat(
@@ -88,8 +86,7 @@ class Market:
     ) -> "Market":
         """Lognormal assets on flat curves. Without names or labels, the assets are ``S0``, ``S1`` and so on."""
         given = [
-            split_vector(*pair)
-            for pair in ((spots, "spots"), (vols, "vols"), (dividend_yields, "dividend_yields"))
+            split_vector(*pair) for pair in ((spots, "spots"), (vols, "vols"), (dividend_yields, "dividend_yields"))
         ]
         if names is None:
             numbered = [f"S{i}" for i in range(max(values.size for values, _ in given))]
@@ -103,9 +100,7 @@ class Market:
             per_asset(dividend_yields, names, "dividend_yields"),
             strict=True,
         )
-        assets = [
-            _flat_asset(name, spot, vol, rate, dividend_yield) for name, spot, vol, dividend_yield in columns
-        ]
+        assets = [_flat_asset(name, spot, vol, rate, dividend_yield) for name, spot, vol, dividend_yield in columns]
         return cls(assets, Curve.exponential(-rate), weights=weights, date=date)
 
     @cached_property
@@ -169,9 +164,7 @@ class Market:
     def with_asset(self, name: str, **changes: Any) -> "Market":
         """A copy in which one asset has other fields, such as ``dividends`` or ``quanto``."""
         old = self.asset(name)
-        return self.replace(
-            assets=[dataclasses.replace(a, **changes) if a is old else a for a in self.assets]
-        )
+        return self.replace(assets=[dataclasses.replace(a, **changes) if a is old else a for a in self.assets])
 
     def __repr__(self) -> str:
         return f"Market({listing(self.names, most=5)}; date={self.date}, horizon={self.horizon:g})"

@@ -125,9 +125,7 @@ class RealisedCorrelationPayoff(Payoff):
         return days.tolist()
 
     def start(self, market: Market, n_paths: int) -> SampleCorrelation | TimeAverage:
-        return (TimeAverage if self.observes_every_step else SampleCorrelation)(
-            self._pair_weights(market), n_paths
-        )
+        return (TimeAverage if self.observes_every_step else SampleCorrelation)(self._pair_weights(market), n_paths)
 
     def observe(self, state: SampleCorrelation | TimeAverage, now: Observation) -> Array | None:
         state.add(now)

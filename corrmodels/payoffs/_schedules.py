@@ -15,9 +15,7 @@ from corrmodels.simulation.grid import increasing_times
 def plain_times(times: Any, what: str) -> list[Time]:
     """Dates and numbers of Python's own types, which can be sent to other processes, unlike QuantLib's."""
     if isinstance(times, str) or not (isinstance(times, Iterable) or hasattr(times, "dates")):
-        raise CorrModelsError(
-            f"{what} must be a list of dates or times, or a QuantLib Schedule, not {times!r}"
-        )
+        raise CorrModelsError(f"{what} must be a list of dates or times, or a QuantLib Schedule, not {times!r}")
     result = [as_date(each, what) or number(each, f"each time in {what}") for each in times]
     if not result:
         raise CorrModelsError(f"{what} must hold at least one time")

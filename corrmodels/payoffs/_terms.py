@@ -48,8 +48,7 @@ def period(market: Market, start: Time, maturity: Time) -> tuple[float, float]:
         raise CorrModelsError(f"it expired on {market.describe_time(last)}")
     if last <= first + SAME_TIME:
         raise CorrModelsError(
-            f"maturity, {market.describe_time(last)}, must come after start_date, "
-            f"{market.describe_time(first)}"
+            f"maturity, {market.describe_time(last)}, must come after start_date, {market.describe_time(first)}"
         )
     return first, last
 

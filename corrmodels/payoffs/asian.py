@@ -45,9 +45,7 @@ class AsianBasketOption(Payoff):
         one_of(self.average, "average", ("arithmetic", "geometric"))
 
     def dates(self, market: Market) -> Sequence[Time]:
-        return (
-            times_after(market, self.start_date, self.schedule).tolist() if self.relative else self.schedule
-        )
+        return times_after(market, self.start_date, self.schedule).tolist() if self.relative else self.schedule
 
     def start(self, market: Market, n_paths: int) -> SimpleNamespace:
         weights = per_asset(self.weights, self.names(market), "weights")

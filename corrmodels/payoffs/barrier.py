@@ -53,9 +53,7 @@ class BarrierBasketOption(Payoff):
             self.schedule = plain_times(self.schedule, "schedule")
 
     def _watches_start(self, market: Market) -> bool:
-        return (
-            self.schedule is None or market.time(self.schedule[0]) < market.time(self.start_date) + SAME_TIME
-        )
+        return self.schedule is None or market.time(self.schedule[0]) < market.time(self.start_date) + SAME_TIME
 
     def dates(self, market: Market) -> Sequence[Time]:
         days = daily_times(market, self.start_date, self.maturity, self.schedule, spans=False).tolist()

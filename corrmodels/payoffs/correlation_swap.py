@@ -52,8 +52,6 @@ class CorrelationSwap(RealisedCorrelationPayoff):
             raise CorrModelsError(f"{type(process).__name__} has no closed form for this swap; use price")
         first, last = period(market, self.start_date, self.maturity)
         own = positions(self.names(market), market.names, "the market")
-        mean = (
-            np.asarray(mean_time_average(last, first))[np.ix_(own, own)] * self._pair_weights(market)
-        ).sum()
+        mean = (np.asarray(mean_time_average(last, first))[np.ix_(own, own)] * self._pair_weights(market)).sum()
         paid = self.payment_times(market, np.array([last]))[0]
         return float(self.notional * market.discount(paid) * (mean - self.strike))

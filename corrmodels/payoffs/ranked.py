@@ -82,9 +82,7 @@ class HimalayaOption(Payoff):
                 f"each of the {len(self.schedule)} dates in schedule removes an asset, but there are only "
                 f"{len(self.names(market))}"
             )
-        return (
-            times_after(market, self.start_date, self.schedule).tolist() if self.relative else self.schedule
-        )
+        return times_after(market, self.start_date, self.schedule).tolist() if self.relative else self.schedule
 
     def start(self, market: Market, n_paths: int) -> SimpleNamespace:
         removed = np.zeros((n_paths, len(self.names(market))), dtype=bool)

@@ -122,9 +122,7 @@ class _OneUnderlyingSwap(ReturnsSwap):
         if self.cap is not None:
             number(self.cap, "cap (in the strike's units, not a multiple of it)", low=self.strike)
         if self.dividend_adjusted and self._is_on_index:
-            raise CorrModelsError(
-                "the index is not adjusted for dividends; name the assets, or their weights"
-            )
+            raise CorrModelsError("the index is not adjusted for dividends; name the assets, or their weights")
 
     @property
     def _is_on_index(self) -> bool:

@@ -40,9 +40,7 @@ class _ExtremeOption(Payoff):
         if not now.is_last:
             state.initial = now.spots
             return None
-        return vanilla(
-            self.kind, self._pick(now.spots / state.initial if self.relative else now.spots), self.strike
-        )
+        return vanilla(self.kind, self._pick(now.spots / state.initial if self.relative else now.spots), self.strike)
 
 
 class WorstOfOption(_ExtremeOption):

@@ -60,9 +60,7 @@ class FixedPrices:
         self.missing = [name for name in fixings.names if name not in known]
         self.spots = np.array([known.get(name, np.nan) for name in market.names])
         level = given.get(self.index_name, given.get("index", market.index_level if self.is_today else None))
-        self.index_level = (
-            None if level is None else number(level, f"the index on {self.when}", positive=True)
-        )
+        self.index_level = None if level is None else number(level, f"the index on {self.when}", positive=True)
 
 
 class FixedSnapshot:
@@ -93,9 +91,7 @@ class FixedSnapshot:
 
     def _paths(self) -> Snapshot:
         if not self._prices.is_today:
-            raise CorrModelsError(
-                f"instantaneous correlation has no fixings, so none is known on {self._prices.when}"
-            )
+            raise CorrModelsError(f"instantaneous correlation has no fixings, so none is known on {self._prices.when}")
         return self._today
 
     @property

@@ -28,9 +28,7 @@ def fourier_price(payoffs: Payoffs, market: Market, process: WishartCovariance) 
     the forward for vanillas, and 1e-7 for two assets.
     """
     if not isinstance(process, WishartCovariance):
-        raise CorrModelsError(
-            f"process must be a WishartCovariance, not a {type(process).__name__}; use price"
-        )
+        raise CorrModelsError(f"process must be a WishartCovariance, not a {type(process).__name__}; use price")
     generator = PathGenerator(market, process)
     portfolio = Portfolio(payoffs, generator, seed=0)
     prices = [trade.guarded(_price, trade, generator.process) for trade in portfolio.trades]
@@ -62,9 +60,7 @@ def _price(trade: Trade, process: WishartCovariance) -> float:
         raise CorrModelsError("it has been fixed already; use price")
     for asset in (market.assets[place] for place in places):
         if asset.quanto or any(paid.cash and paid.time <= maturity + SAME_TIME for paid in asset.dividends):
-            raise CorrModelsError(
-                f"{asset.name} is quanto or pays cash dividends, so it has no transform; use price"
-            )
+            raise CorrModelsError(f"{asset.name} is quanto or pays cash dividends, so it has no transform; use price")
 
     loadings = np.vstack([np.eye(market.dim)[places], np.zeros(market.dim)])  # the strike comes last
     means = np.append(amounts * market.forwards(maturity)[places], payoff.strike)

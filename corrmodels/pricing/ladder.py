@@ -30,9 +30,7 @@ def _shifts(values: Any, what: str, low: float, why: str) -> list[float]:
     return [number(shift, f"a shift of {what} ({why})", low=low, high=1) for shift in shifts.flat]
 
 
-def _scenario(
-    dim: int, places: list[int], spot: float = 0.0, vol: float = 0.0, correlation: float = 0.0
-) -> Scenario:
+def _scenario(dim: int, places: list[int], spot: float = 0.0, vol: float = 0.0, correlation: float = 0.0) -> Scenario:
     loading = math.sqrt(abs(correlation))
     blend = Move(common=loading) if correlation > 0 else Move(own=loading)
     others = sorted(set(range(dim)) - set(places))

@@ -89,9 +89,7 @@ def _figure(plan: Plan, name: str, bump: Bump) -> Figure:
     cases: list[tuple[float, Case]] = []
     for distance, value in bump.sides:
         try:
-            cases.append(
-                (distance, plan.with_process(_replaced(plan.process, name, value).bind(plan.market)))
-            )
+            cases.append((distance, plan.with_process(_replaced(plan.process, name, value).bind(plan.market))))
         except CorrModelsError as error:
             if bump.kind == "off-diagonal" or (cases and cases[0][1] is None):
                 raise CorrModelsError(f"{name} cannot be moved for its risk: {error}") from error

@@ -30,9 +30,7 @@ class View(NamedTuple):
 
 def checked_generator(generator: Any) -> PathGenerator:
     if not isinstance(generator, PathGenerator):
-        raise CorrModelsError(
-            f"generator must be a PathGenerator(market, process), not a {type(generator).__name__}"
-        )
+        raise CorrModelsError(f"generator must be a PathGenerator(market, process), not a {type(generator).__name__}")
     return generator
 
 
@@ -98,9 +96,7 @@ class Portfolio:
     def dataset(self, variables: Mapping[str, tuple[tuple[str, ...], Array]], **labels: Any) -> xr.Dataset:
         """Arrays whose first axis is the trade, with a ``payoff`` dimension only if the payoffs had names."""
         coords = {dim: np.array(values, dtype=object) for dim, values in labels.items()}
-        data = xr.Dataset(
-            {name: (("payoff", *dims), values) for name, (dims, values) in variables.items()}, coords
-        )
+        data = xr.Dataset({name: (("payoff", *dims), values) for name, (dims, values) in variables.items()}, coords)
         if self.names is None:
             return data.isel(payoff=0)
         return data.assign_coords(payoff=np.array(self.names, dtype=object))

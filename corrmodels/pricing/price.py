@@ -64,14 +64,10 @@ def price(
     if control_variates and n_paths < (
         fewest := FEWEST_SAMPLES_PER_CONTROL * Controls.count(portfolio) * (1 + antithetic)
     ):
-        raise CorrModelsError(
-            f"control_variates needs at least {fewest:,} paths for these payoffs, not {n_paths:,}"
-        )
+        raise CorrModelsError(f"control_variates needs at least {fewest:,} paths for these payoffs, not {n_paths:,}")
 
     while True:
-        blocks = Blocks.of(
-            n_paths, plan.floats_per_path, replicate_count(n_paths) if sobol else 1, antithetic
-        )
+        blocks = Blocks.of(n_paths, plan.floats_per_path, replicate_count(n_paths) if sobol else 1, antithetic)
         sampling = Sampling(seed, antithetic)
         if sobol and directions:
             sampling = SobolSampling(seed, antithetic, plan.times, directions.influence(), blocks)
@@ -82,9 +78,7 @@ def price(
         if errors.max() <= target:
             break
         if n_paths >= max_paths:
-            warn(
-                f"max_paths, {max_paths:,}, gave a standard error of {errors.max():.3g}, above the tolerance"
-            )
+            warn(f"max_paths, {max_paths:,}, gave a standard error of {errors.max():.3g}, above the tolerance")
             break
         # Sobol errors fall faster than the square root, so its paths grow by stages.
         growth = min(max(1.1 * (errors.max() / target) ** 2, 1.5), 8 if sobol else 1000)

@@ -101,9 +101,7 @@ class _Revaluation:
                 for move in dict.fromkeys(move for scenario in batch for move, _ in scenario.parts)
             }
             views = [
-                View(
-                    functools.partial(ScenarioSnapshot, each, paths, followers), self.smoothing, reached[each]
-                )
+                View(functools.partial(ScenarioSnapshot, each, paths, followers), self.smoothing, reached[each])
                 for each in batch
             ]
             valued = self.portfolio.values(paths, views, list(followers.values()))

@@ -55,9 +55,9 @@ def _parallel_risk(dim: int) -> Figure:
 def _pair_risk(dim: int, i: int, j: int) -> Figure:
     """Two assets share a noise, with like signs against unlike ones."""
     return {
-        Scenario(
-            dim, (Move(common=first * _LOADING), [i]), (Move(common=second * _LOADING), [j]), joint=True
-        ): (first * second / (4 * _CORRELATION_BUMP))
+        Scenario(dim, (Move(common=first * _LOADING), [i]), (Move(common=second * _LOADING), [j]), joint=True): (
+            first * second / (4 * _CORRELATION_BUMP)
+        )
         for first, second in itertools.product((1, -1), repeat=2)
     }
 

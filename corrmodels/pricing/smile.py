@@ -43,9 +43,7 @@ def index_smile(
     t, ratio = np.meshgrid(times, ratios, indexing="ij")
     forward = market.index_forward(t)
     options_out_of_the_money = {
-        f"{k}: index at {ratio.flat[k]:g}": IndexOption(
-            "put" if ratio.flat[k] < 1 else "call", strike, t.flat[k]
-        )
+        f"{k}: index at {ratio.flat[k]:g}": IndexOption("put" if ratio.flat[k] < 1 else "call", strike, t.flat[k])
         for k, strike in enumerate((ratio * forward).flat)
     }
     priced = price(options_out_of_the_money, generator, n_paths, seed, workers, executor, **options)
@@ -62,6 +60,4 @@ def index_smile(
         coords={"maturity": times, "moneyness": np.atleast_1d(ratios), "strike": (dims, ratio * forward)},
         attrs=priced.attrs,
     )
-    return smile.isel(
-        {dim: 0 for dim, given in zip(dims, (maturity, ratios), strict=True) if np.ndim(given) == 0}
-    )
+    return smile.isel({dim: 0 for dim, given in zip(dims, (maturity, ratios), strict=True) if np.ndim(given) == 0})

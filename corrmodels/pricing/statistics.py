@@ -38,9 +38,7 @@ class Tally:
         sums = dict(self.sums_by_replicate)
         for replicate, total in other.sums_by_replicate.items():
             sums[replicate] = sums.get(replicate, 0.0) + total
-        return Tally(
-            count, self.mean + gap * (other.count / count), self.comoment + other.comoment + between, sums
-        )
+        return Tally(count, self.mean + gap * (other.count / count), self.comoment + other.comoment + between, sums)
 
     def estimate(self) -> tuple[Array, Array]:
         """Each figure's mean and standard error, which comes from the replicates if there are several."""

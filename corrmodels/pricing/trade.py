@@ -30,9 +30,7 @@ class Event(NamedTuple):
 class Trade:
     """Every error from the payoff comes back with the trade's name."""
 
-    def __init__(
-        self, name: str | None, payoff: Payoff, generator: PathGenerator, training_seed: int
-    ) -> None:
+    def __init__(self, name: str | None, payoff: Payoff, generator: PathGenerator, training_seed: int) -> None:
         kind = type(payoff).__name__
         self.label = f"the payoff {kind}" if name is None else f"the payoff {name!r} ({kind})"
         self.market = generator.market
@@ -65,13 +63,9 @@ class Trade:
         times, payoff = self.dates, self.payoff
         if payoff.observes_every_step:
             first, last = step_numbers(grid, times[[0, -1]])
-            times = np.append(
-                times[times < -SAME_TIME], grid[first : last + 1] if times[-1] > -SAME_TIME else []
-            )
+            times = np.append(times[times < -SAME_TIME], grid[first : last + 1] if times[-1] > -SAME_TIME else [])
         paid = payoff.payment_times(self.market, times)
-        weights = number(payoff.notional, "notional") * np.where(
-            paid > SAME_TIME, self.market.discount(paid), 0.0
-        )
+        weights = number(payoff.notional, "notional") * np.where(paid > SAME_TIME, self.market.discount(paid), 0.0)
         fixings = Fixings(payoff.fixings, self.market, self.names)
         return [
             Event(step, time, k, k == len(times) - 1, weight, None if step else FixedPrices(fixings, time))
@@ -102,11 +96,7 @@ class Ledger:
         if cash is None:
             return
         if np.shape(cash) not in ((), (n_paths,)):
-            raise CorrModelsError(
-                f"observe returned shape {np.shape(cash)}, not one value for each of {n_paths} paths"
-            )
+            raise CorrModelsError(f"observe returned shape {np.shape(cash)}, not one value for each of {n_paths} paths")
         if not np.isfinite(cash).all():
-            raise CorrModelsError(
-                f"it paid NaN or an infinite amount on {trade.market.describe_time(event.time)}"
-            )
+            raise CorrModelsError(f"it paid NaN or an infinite amount on {trade.market.describe_time(event.time)}")
         self.value += event.weight * np.asarray(cash)

@@ -44,9 +44,7 @@ class Inputs:
         matrix, labels = (checked_correlation if correlation else split_matrix)(values, what)
         self.dim = self.dim or len(matrix)
         if len(matrix) != self.dim:
-            raise CorrModelsError(
-                f"{what} has {len(matrix)} rows, but the other inputs are for {self.dim} assets"
-            )
+            raise CorrModelsError(f"{what} has {len(matrix)} rows, but the other inputs are for {self.dim} assets")
         self._note(matrix, labels, what)
         order = positions(self.names, labels, what) if labels and self.names else list(range(self.dim))
         return array(matrix[np.ix_(order, order)], what)

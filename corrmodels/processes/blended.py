@@ -34,9 +34,7 @@ class BlendedCorrelation(CorrelationProcess):
         self.times, self.moneyness = _axis(times, "times", 1), _axis(moneyness, "moneyness", 2)
         self.blend = array(blend, "blend", ndim=2)
         if self.blend.shape != (shape := (self.times.size, self.moneyness.size)):
-            raise CorrModelsError(
-                f"blend must have the shape {shape}, by time and moneyness, not {self.blend.shape}"
-            )
+            raise CorrModelsError(f"blend must have the shape {shape}, by time and moneyness, not {self.blend.shape}")
         for k, m in np.argwhere(np.abs(self.blend) > 1):
             raise CorrModelsError(f"blend[{k}, {m}] is {self.blend[k, m]:g}; it must lie between -1 and 1")
         self._market: Market | None = None
@@ -67,9 +65,7 @@ class BlendedCorrelation(CorrelationProcess):
         if self._market is not None:
             growth = self._market.index_forward(grid + SAME_TIME) / self._market.index_level
         knots = np.append(0.0, self.times)
-        integrals = np.cumsum(
-            np.diff(knots, prepend=0.0)[:, None] * self.blend[[0, *range(self.times.size)]], 0
-        )
+        integrals = np.cumsum(np.diff(knots, prepend=0.0)[:, None] * self.blend[[0, *range(self.times.size)]], 0)
         on_grid = scipy.interpolate.make_interp_spline(knots, integrals, k=1)(grid)
         averages = np.diff(on_grid, axis=0) / np.diff(grid)[:, None]
         return np.outer(growth, self.moneyness), np.ascontiguousarray(np.clip(averages, -1, 1))

@@ -48,9 +48,7 @@ class JacobiCorrelation(OneFactorProcess):
         if not isinstance(target, LocalCorrelation):
             target = number(target, "target (if not a LocalCorrelation)", low=0, high=1)
         elif target.base is not None:
-            raise CorrModelsError(
-                "target must have no base matrix; give the base to JacobiCorrelation itself"
-            )
+            raise CorrModelsError("target must have no base matrix; give the base to JacobiCorrelation itself")
         self.target = target
 
     def _target_on_paths(self, step: Step) -> Array:

@@ -72,9 +72,7 @@ class LocalCorrelation(OneFactorProcess):
         if self.rho.shape != (shape := (len(self.times), self.levels.size)):
             raise CorrModelsError(f"rho must have the shape {shape}, by time and level, not {self.rho.shape}")
         for k, m in np.argwhere((self.rho < self._lowest()) | (self.rho > 1)):
-            raise CorrModelsError(
-                f"rho[{k}, {m}] is {self.rho[k, m]:g}; it must lie between {self._lowest():g} and 1"
-            )
+            raise CorrModelsError(f"rho[{k}, {m}] is {self.rho[k, m]:g}; it must lie between {self._lowest():g} and 1")
 
     def _set_times(self, times: Any) -> None:
         """Keep ``times``, and their years unless they hold dates, which must wait for a market."""

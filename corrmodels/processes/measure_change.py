@@ -42,9 +42,7 @@ class MeasureChange:
 def _check_equivalent(original: "MRC", process: "MRC") -> None:
     schedules = [each._piecewise("a change of measure") for each in (original, process)]
     if np.linalg.eigvalsh(original.x0)[0] < _SINGULAR:
-        raise CorrModelsError(
-            "a change of measure needs a nonsingular x0; blend it a little toward the identity"
-        )
+        raise CorrModelsError("a change of measure needs a nonsingular x0; blend it a little toward the identity")
     for which, each in (("original", original), ("new", process)):
         if not each.satisfies("strong"):
             raise CorrModelsError(

@@ -76,18 +76,14 @@ class MRC(CorrelationProcess):
     def largest_a(kappa: Any, c: Any, condition: Condition = "weak") -> float:
         """The largest ``a``, common to all assets and times, that satisfies the condition."""
         if callable(kappa) or callable(c):
-            raise CorrModelsError(
-                "largest_a needs kappa and c to be constants or TermStructures, not functions"
-            )
+            raise CorrModelsError("largest_a needs kappa and c to be constants or TermStructures, not functions")
         inputs = Inputs(None, c=first_value(c, "c"), kappa=first_value(kappa, "kappa"))
         given = {"c": c, "kappa": kappa, "a": 1.0}
         read = {name: read_coefficient(inputs, value, name) for name, value in given.items()}
         pieces = schedule_of(read, np.eye(len(read["a"])), inputs.names).pieces
         largest = float(np.min([piece.largest_scale(condition) for piece in pieces]))
         if math.isnan(largest):
-            raise CorrModelsError(
-                "kappa c + c kappa is not positive semidefinite; make the kappas more nearly equal"
-            )
+            raise CorrModelsError("kappa c + c kappa is not positive semidefinite; make the kappas more nearly equal")
         return largest
 
     def moment(self, pairs: Iterable[tuple[Any, Any]], t: float) -> float:
@@ -101,9 +97,7 @@ class MRC(CorrelationProcess):
         factors = {}
         for t, pairs in pairs_by_time.items():
             time = mrc_moments.checked_time(t, "a time in pairs_by_time")
-            factors[time] = mrc_moments.monomial(
-                pair_positions(pair, self.names, self.dim, "pairs") for pair in pairs
-            )
+            factors[time] = mrc_moments.monomial(pair_positions(pair, self.names, self.dim, "pairs") for pair in pairs)
         return mrc_moments.moment(factors, self._piecewise("an exact moment"), self.x0)
 
     def _averaging(self, t: float, start: float) -> tuple[Schedule, Array, float, float]:
@@ -140,8 +134,7 @@ class MRC(CorrelationProcess):
 
     def _selected(self, order: list[int]) -> "MRC":
         coefficients = {
-            name: select_assets(getattr(self, name), name, order, self.names, self.dim)
-            for name in ("kappa", "c", "a")
+            name: select_assets(getattr(self, name), name, order, self.names, self.dim) for name in ("kappa", "c", "a")
         }
         names = self.names and tuple(self.names[k] for k in order)
         return self.replace(x0=self.x0[np.ix_(order, order)], names=names, **coefficients)
@@ -170,9 +163,7 @@ class MRC(CorrelationProcess):
             array(x, "x"),
         )  # the law is the same in any order of the assets
         if matrices.shape[-2:] != self.x0.shape:
-            raise CorrModelsError(
-                f"x must hold matrices of shape {self.x0.shape}, but its shape is {matrices.shape}"
-            )
+            raise CorrModelsError(f"x must hold matrices of shape {self.x0.shape}, but its shape is {matrices.shape}")
         diagonal_error = np.abs(np.einsum("...ii->...i", matrices) - 1).max(initial=0)
         if max(diagonal_error, np.abs(matrices - matrices.swapaxes(-1, -2)).max(initial=0)) > ROUNDING:
             raise CorrModelsError("x must be symmetric, with a diagonal of ones")

@@ -52,9 +52,7 @@ class ParametricLocalCorrelation(LocalCorrelation):
 
     def _rho(self, t: float, levels: Array) -> Array:
         period = min(int(self._years.searchsorted(t + SAME_TIME)), len(self._periods) - 1)
-        whole_registers = (
-            np.append(levels, np.ones(LANES - levels.size % LANES)) if levels.size % LANES else levels
-        )
+        whole_registers = np.append(levels, np.ones(LANES - levels.size % LANES)) if levels.size % LANES else levels
         return parametric_rho(whole_registers, *self._periods[period])[: levels.size]
 
     @property

@@ -84,9 +84,7 @@ class CorrelationProcess(ABC):  # noqa: B024 - a subclass chooses between two wa
         if self.names is not None and tuple(self.names) != market.names:
             return self._aligned(market.names)
         if self.dim not in (None, market.dim):
-            raise CorrModelsError(
-                f"{type(self).__name__} has {self.dim} assets, but the market has {market.dim}"
-            )
+            raise CorrModelsError(f"{type(self).__name__} has {self.dim} assets, but the market has {market.dim}")
         return self
 
     def _aligned(self, names: Names) -> "CorrelationProcess":
@@ -134,9 +132,7 @@ class CorrelationProcess(ABC):  # noqa: B024 - a subclass chooses between two wa
         size = whole_number(self.dim if dim is None else dim, "dim", low=1, high=MAX_ASSETS)
         if self.dim not in (None, size):
             raise CorrModelsError(f"dim is {size}, but {type(self).__name__} has {self.dim} assets")
-        return record_paths(
-            Discretisation(None, self, scheme, dt, size), times, n_paths, seed, workers, record, lazy
-        )
+        return record_paths(Discretisation(None, self, scheme, dt, size), times, n_paths, seed, workers, record, lazy)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({'' if self.dim is None else f'dim={self.dim}'})"

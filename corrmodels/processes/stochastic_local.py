@@ -25,9 +25,7 @@ class StochasticLocalCorrelation(CorrelationProcess):
 
     def __init__(self, local: LocalCorrelation, kappa: float, epsilon: float) -> None:
         if not isinstance(local, LocalCorrelation):
-            raise CorrModelsError(
-                f"local must be a LocalCorrelation of any kind, not a {type(local).__name__}"
-            )
+            raise CorrModelsError(f"local must be a LocalCorrelation of any kind, not a {type(local).__name__}")
         self.local, self.dim, self.names = local, local.dim, local.names
         self.kappa = number(kappa, "kappa", low=0)
         self.epsilon = number(epsilon, "epsilon", low=0, high=1)

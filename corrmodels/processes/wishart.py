@@ -98,9 +98,7 @@ class Wishart(CorrelationProcess):
                 "Wishart process's other assets depend on those; give it the market's assets only"
             )
         square = np.ix_(order, order)
-        return self.replace(
-            x0=self.x0[square], b=self.b[square], a=self.a[square], rho=self.rho[order], names=names
-        )
+        return self.replace(x0=self.x0[square], b=self.b[square], a=self.a[square], rho=self.rho[order], names=names)
 
 
 class WishartCovariance(Wishart):

@@ -32,9 +32,7 @@ class _Terms(NamedTuple):
 def _terms(kappa: float, a: float, dt: float) -> _Terms:
     powers, average = np.arange(3), float(exprel(-kappa * dt))
     weights = a**2 * np.exp(-powers * kappa * dt) * decay_integral((2 - powers) * kappa + a**2, dt)
-    return _Terms(
-        math.exp(-kappa * dt), average, min(average / math.sqrt(exprel(-2 * kappa * dt)), 1), weights
-    )
+    return _Terms(math.exp(-kappa * dt), average, min(average / math.sqrt(exprel(-2 * kappa * dt)), 1), weights)
 
 
 @dataclass

@@ -72,9 +72,7 @@ class LikelihoodWeighted(FastSecondOrder):
             )
         )
         if not same:
-            raise CorrModelsError(
-                "a change of measure's scheme applies only to the process that it was made from"
-            )
+            raise CorrModelsError("a change of measure's scheme applies only to the process that it was made from")
         return new._schedule
 
     def check(self, process: Any) -> None:
@@ -96,9 +94,7 @@ class LikelihoodWeighted(FastSecondOrder):
 
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[tuple[SphereStep, Array]]:
         new, planned = self._new_schedule(process), []
-        for design, (start, end) in zip(
-            super().plan(process, times, dim), itertools.pairwise(times), strict=True
-        ):
+        for design, (start, end) in zip(super().plan(process, times, dim), itertools.pairwise(times), strict=True):
             old = process._schedule.at((start + end) / 2)
             extra_pull = sum((piece.pull() - old.pull()) * length for piece, length in new.spans(start, end))
             planned.append((design, _pushes(old, np.asarray(extra_pull), design.spreads[0])))

@@ -50,9 +50,7 @@ def _longest_step(
         return dt
     for number, piece in enumerate(pieces):
         for start in [x0, pieces[number - 1].c] if number else [x0]:
-            dt = _shortened(
-                functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate()
-            )
+            dt = _shortened(functools.cache(functools.partial(is_accurate, piece, start)), dt, piece.fastest_rate())
     return dt
 
 
@@ -69,9 +67,7 @@ def _samples_finely(coefficients: MRCCoefficients, x0: Array, dt: float) -> bool
     yearly_deviation = np.sqrt(np.abs(coefficients.variance(coefficients.c, 1.0)) * 2 / np.maximum(speed, 2))
     inflation = np.sqrt(dt * (1 + np.exp(-speed * dt)) / (2 * decay_integral(speed, dt)))
     excess = yearly_deviation * (inflation - 1)
-    return bool(
-        np.tril(unseen, -1).max() <= _UNSEEN_VARIANCE and np.tril(excess, -1).max() <= _EXCESS_DEVIATION
-    )
+    return bool(np.tril(unseen, -1).max() <= _UNSEEN_VARIANCE and np.tril(excess, -1).max() <= _EXCESS_DEVIATION)
 
 
 class MRCScheme(Scheme):

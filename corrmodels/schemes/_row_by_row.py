@@ -48,9 +48,7 @@ class RowByRowScheme(SplittingScheme, PackedScheme):
         return _RowStep(half, self._row_clocks(coefficients, dt, LANES))
 
     def _move(self, state: PackedState, step: Step, clocks: Array) -> None:
-        self._move_rows(
-            state.packed, clocks, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows
-        )
+        self._move_rows(state.packed, clocks, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows)
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
         if process._schedule.reads_matrix:

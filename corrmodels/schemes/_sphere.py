@@ -35,9 +35,7 @@ class SphereScheme(SplittingScheme, PackedScheme):
             return SphereStep(np.zeros((4, 1)), np.zeros((2, 1)), False)
         splitting = self._splitting(coefficients, dt)
         drifts = np.array([linalg.lower_entries(part) for part in (*splitting.before, *splitting.after)])
-        return SphereStep(
-            drifts, np.sqrt([splitting.noise, splitting.shock_noise]), self._needs_gaussians(splitting)
-        )
+        return SphereStep(drifts, np.sqrt([splitting.noise, splitting.shock_noise]), self._needs_gaussians(splitting))
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
         sphere_step(

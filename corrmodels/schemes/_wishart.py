@@ -108,9 +108,7 @@ class WishartScheme(Scheme):
         whole = process.alpha >= dim  # the Bessel dimension, alpha - (d - 1), is at least 1
         for row, (clock, link) in enumerate(zip(design.clocks, design.links, strict=True)):
             rest = self._chi_square(process.alpha - (dim - 1) - whole, step)
-            kernels.move_row(
-                state.work, row, math.sqrt(clock), link, self._gaussian, whole, rest, step.streams
-            )
+            kernels.move_row(state.work, row, math.sqrt(clock), link, self._gaussian, whole, rest, step.streams)
         kernels.close_step(state.work, len(design.clocks), design.outward, state.factors)
         return state
 

@@ -72,9 +72,7 @@ class _Match:
     def _is_valid(self, noise: Array) -> bool:
         """Whether the first drift maps every correlation matrix to one."""
         slope, offset = self._before(noise)
-        return bool(
-            np.linalg.eigvalsh(np.where(self.off_diagonal, offset, 1 - slope))[0] >= -1e-14 * self.dim
-        )
+        return bool(np.linalg.eigvalsh(np.where(self.off_diagonal, offset, 1 - slope))[0] >= -1e-14 * self.dim)
 
     def _feasible(self, noise: Array) -> Array:
         if self._is_valid(noise):

@@ -24,9 +24,7 @@ class AssetTables:
         self.forwards = np.empty((len(times), market.dim))
         self.vols = np.empty((n_steps, market.dim, n_nodes))
         self.widths = np.empty((n_steps, market.dim))
-        self.quanto = np.array(
-            [a.quanto.correlation * a.quanto.fx_vol if a.quanto else 0.0 for a in market.assets]
-        )
+        self.quanto = np.array([a.quanto.correlation * a.quanto.fx_vol if a.quanto else 0.0 for a in market.assets])
         self.dividends: dict[int, list[tuple[int, float, list[Dividend]]]] = defaultdict(list)
         for i, asset in enumerate(market.assets):
             self._add_forwards(i, asset, times)

@@ -122,9 +122,7 @@ def _as_executor(executor: Any) -> Executor:
     if hasattr(executor, "get_executor"):  # a Dask client
         return executor.get_executor(pure=False)
     if not hasattr(executor, "submit"):
-        raise CorrModelsError(
-            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}"
-        )
+        raise CorrModelsError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
     return executor
 
 

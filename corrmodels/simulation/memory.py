@@ -21,6 +21,5 @@ def check_fits(n_floats: int, what: str, alternative: str) -> None:
     needed = 8 * n_floats
     if needed > 1e8 and needed > 0.8 * (available := _available_bytes()):
         raise CorrModelsError(
-            f"{what} would take {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free; "
-            f"{alternative}"
+            f"{what} would take {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB of memory is free; {alternative}"
         )

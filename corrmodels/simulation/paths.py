@@ -23,9 +23,7 @@ class Follower(Protocol):
 class Paths:
     """The process's state and the assets at ``step.time``. Arrays hold ``block.width`` paths."""
 
-    def __init__(
-        self, plan: Plan, sampling: Sampling, block: Block, assets: AssetPaths | None = None
-    ) -> None:
+    def __init__(self, plan: Plan, sampling: Sampling, block: Block, assets: AssetPaths | None = None) -> None:
         self.plan = plan
         if assets is None and plan.tables is not None:
             assets = AssetPaths(plan.tables, block.width)

@@ -37,9 +37,7 @@ class Plan:
         self.n_normals = scheme.n_normals(process, dim)
         self.coefficients = scheme.plan(process, times, dim) if self.n_steps else []
         if len(self.coefficients) != self.n_steps:
-            raise CorrModelsError(
-                f"{scheme!r} planned {len(self.coefficients)} steps in place of {self.n_steps}"
-            )
+            raise CorrModelsError(f"{scheme!r} planned {len(self.coefficients)} steps in place of {self.n_steps}")
         self.floats_per_path = 2 * dim + self.n_normals + scheme.state_size(process, dim)
         self._token: str = tables_of._token if tables_of else uuid.uuid4().hex
         self.__dict__["tables"] = tables_of.tables if tables_of else market and AssetTables(market, times)
@@ -93,9 +91,7 @@ class Discretisation:
             events += [paid.time for paid in asset.dividends]
         required = np.append(required, [time for time in events if time < required.max()])
         if self.dt is None:
-            wanted = self.process.resolution().finest(
-                market_resolution(self.market) if self.market else EXACT
-            )
+            wanted = self.process.resolution().finest(market_resolution(self.market) if self.market else EXACT)
             times = time_grid(required, maturities, wanted, slack=0.1)
         else:
             wanted = Resolution(self.dt, 1)

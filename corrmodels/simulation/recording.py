@@ -36,9 +36,7 @@ def _variables(choice: Discretisation, record: str | Iterable[str] | None) -> Di
     if record is None:
         return usual
     known = {**usual, _ON_REQUEST: ()}
-    names = [
-        one_of(name, "a name in record", known) for name in ([record] if isinstance(record, str) else record)
-    ]
+    names = [one_of(name, "a name in record", known) for name in ([record] if isinstance(record, str) else record)]
     if not names:
         raise CorrModelsError("record must name at least one variable")
     if _ON_REQUEST in names and choice.dim == 1:
@@ -85,9 +83,7 @@ def _lazy_arrays(recorder: _Recorder, blocks: Blocks, floats_per_path: int) -> d
     pieces: dict[str, list[Any]] = {name: [] for name in recorder.shapes}
     for first in range(0, len(blocks), per_chunk):
         numbers = range(first, min(first + per_chunk, len(blocks)))
-        chunk = dask.delayed(_Recorder.chunk, traverse=False)(
-            shared, dask.delayed(blocks, traverse=False), numbers
-        )
+        chunk = dask.delayed(_Recorder.chunk, traverse=False)(shared, dask.delayed(blocks, traverse=False), numbers)
         n_paths = min(per_chunk * blocks.size, blocks.n_paths - first * blocks.size)
         for name, shape in recorder.shapes.items():
             pieces[name].append(arrays.from_delayed(chunk[name], (n_paths, *shape), dtype=float))
@@ -124,9 +120,7 @@ def record_paths(
         arrays = _lazy_arrays(recorder, blocks, floats_per_path)
     else:
         arrays = recorder.allocate(n_paths)
-        run_blocks(
-            lambda block: recorder.fill(arrays, block.first, block), lambda *_: None, blocks, workers=workers
-        )
+        run_blocks(lambda block: recorder.fill(arrays, block.first, block), lambda *_: None, blocks, workers=workers)
     names = market.names if market else choice.process.names
     labels = np.array(names, dtype=object) if names else np.arange(choice.dim)
     used = {dim for dims in variables.values() for dim in dims}

@@ -34,9 +34,7 @@ def _bridge_knots(times: Array, count: int) -> list[tuple[int, int, int | None, 
     while gaps and len(knots) < count:
         _, left, right = heapq.heappop(gaps)
         if right - left > 1:
-            middle = (
-                left + 1 + int(np.abs(times[left + 1 : right] - (times[left] + times[right]) / 2).argmin())
-            )
+            middle = left + 1 + int(np.abs(times[left + 1 : right] - (times[left] + times[right]) / 2).argmin())
             before, after = times[middle] - times[left], times[right] - times[middle]
             knots.append((middle, left, right, before * after / (before + after)))
             heapq.heappush(gaps, (-before, left, middle))
@@ -91,9 +89,7 @@ class SobolSampling(Sampling):
 
     def normals(self, block: Block) -> Draw:
         times, motion = self._times, {0: np.zeros(1)}
-        for (knot, left, right, variance), normals in zip(
-            self._knots, self._knot_normals(block), strict=True
-        ):
+        for (knot, left, right, variance), normals in zip(self._knots, self._knot_normals(block), strict=True):
             motion[knot] = math.sqrt(variance) * np.einsum("ji,jp->ip", self._rotation, normals)
             if right is not None:
                 share = (times[knot] - times[left]) / (times[right] - times[left])

@@ -31,16 +31,12 @@ def _check_matrices(paths: Paths, matrices: Array) -> None:
     }
     for name, (given, expected) in shortcuts.items():
         if not np.allclose(given, expected, rtol=0, atol=1e-8 * plan.dim):
-            raise CorrModelsError(
-                f"at time {step.time:.6g}, the scheme's {name} disagrees with its correlation"
-            )
+            raise CorrModelsError(f"at time {step.time:.6g}, the scheme's {name} disagrees with its correlation")
 
 
 def _hermite_sums(normals: Array) -> Array:
     """By moment and asset, sums of terms that have mean 0 and variance 1 for standard Gaussians."""
-    return np.array(
-        [eval_hermitenorm(k, normals).sum(axis=0) / math.sqrt(math.factorial(k)) for k in range(1, 5)]
-    )
+    return np.array([eval_hermitenorm(k, normals).sum(axis=0) / math.sqrt(math.factorial(k)) for k in range(1, 5)])
 
 
 def _check_gaussian(scores: Array, what: str, names: tuple[str, ...]) -> float:

@@ -46,17 +46,13 @@ def test_the_density_integrates_to_one_and_to_the_ergodic_moments(alpha):
     process = lkj(alpha, [0.5, 1.0, 0.7])
     matrices = np.tril(np.random.default_rng(1).uniform(-1, 1, (60_000, 3, 3)), -1)
     matrices = matrices + matrices.swapaxes(1, 2) + np.eye(3)
-    assert_moments(
-        matrices, process, math.inf, [[(0, 0)], *MONOMIALS], weights=8 * process.ergodic_density(matrices)
-    )
+    assert_moments(matrices, process, math.inf, [[(0, 0)], *MONOMIALS], weights=8 * process.ergodic_density(matrices))
 
 
 def test_the_density_has_its_known_values():
     assert lkj(3.0, [1, 1, 1]).ergodic_density(equi(3, 0.2)) == pytest.approx(2 / math.pi**2)  # uniform
     pair = cm.MRC(np.eye(2), [0.5, 2.0], np.eye(2), [0.9, 0.4])
-    assert pair.ergodic_density(equi(2, 0.3), log=True) == pytest.approx(
-        pair.entry(0, 1).ergodic_law().logpdf(0.3)
-    )
+    assert pair.ergodic_density(equi(2, 0.3), log=True) == pytest.approx(pair.entry(0, 1).ergodic_law().logpdf(0.3))
 
 
 @pytest.mark.parametrize(
@@ -82,12 +78,8 @@ def allele_moments(alpha, z, t):
     for row, term in enumerate(terms):
         generator[row, row] = -(1 + alpha) * len(term) - 4 * (len(term) == 2)
         for place in range(len(term)):
-            generator[row, terms.index(term[:place] + term[place + 1 :])] += 1 + 2 * (
-                term.count(term[0]) == 2
-            )
-    return terms[1:], (scipy.linalg.expm(t * generator) @ [math.prod(z[i] for i in term) for term in terms])[
-        1:
-    ]
+            generator[row, terms.index(term[:place] + term[place + 1 :])] += 1 + 2 * (term.count(term[0]) == 2)
+    return terms[1:], (scipy.linalg.expm(t * generator) @ [math.prod(z[i] for i in term) for term in terms])[1:]
 
 
 def test_squares_of_a_row_are_a_multi_allele_wright_fisher_process():
@@ -113,14 +105,10 @@ def test_a_normalised_wishart_process_on_its_own_clock_is_mrc():
     first = np.tile(factor[0], (n_paths, 1))
     for _ in range(n_steps):  # each lasts Y_11 t / n_steps, over which the clock gains t / n_steps
         first += (
-            np.linalg.norm(first, axis=1, keepdims=True)
-            * math.sqrt(t / n_steps)
-            * rng.standard_normal(first.shape)
+            np.linalg.norm(first, axis=1, keepdims=True) * math.sqrt(t / n_steps) * rng.standard_normal(first.shape)
         )
     rows = np.concatenate([first[:, None], np.broadcast_to(factor[1:], (n_paths, 2, 5))], axis=1)
     rows /= np.linalg.norm(rows, axis=2, keepdims=True)
     matrices = rows @ rows.swapaxes(1, 2)
     assert_moments(matrices, elementary(4.0, x0), t)
-    assert abs(stats.spearmanr(np.linalg.norm(first, axis=1), matrices[:, 0, 1]).statistic) < 4 / math.sqrt(
-        n_paths
-    )
+    assert abs(stats.spearmanr(np.linalg.norm(first, axis=1), matrices[:, 0, 1]).statistic) < 4 / math.sqrt(n_paths)

@@ -20,9 +20,7 @@ def members():
     """Four skewed names."""
     ratios = np.geomspace(0.2, 4, 60)
     assets = [
-        cm.Asset(
-            name, spot, cm.Curve.exponential(growth), cm.LocalVol([0.0], spot * ratios, [vol * ratios**-0.8])
-        )
+        cm.Asset(name, spot, cm.Curve.exponential(growth), cm.LocalVol([0.0], spot * ratios, [vol * ratios**-0.8]))
         for name, spot, growth, vol in zip(
             NAMES, [40, 90, 15, 200], [0.1, 0.06, 0.09, 0.07], [0.25, 0.3, 0.28, 0.22], strict=True
         )
@@ -60,10 +58,7 @@ def simulated_smile(market, process, n_paths, seed, dt=None):
     def smile(t, moneyness):
         generator = cm.PathGenerator(market, process, dt=dt)
         return np.array(
-            [
-                priced_smile(generator, *row, n_paths, seed).implied_vol
-                for row in zip(t[:, 0], moneyness, strict=True)
-            ]
+            [priced_smile(generator, *row, n_paths, seed).implied_vol for row in zip(t[:, 0], moneyness, strict=True)]
         )
 
     return smile

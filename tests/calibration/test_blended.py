@@ -42,9 +42,7 @@ def test_the_average_correlation_is_that_of_the_matrices_on_a_nested_random_base
     process = cm.BlendedCorrelation(inner, [1.0], [0.9, 1.1], [[0.8, -0.8]])
     record = ["correlation", "average_correlation"]
     paths = cm.PathGenerator(MARKET, process, dt=0.1).generate([0.5], 50, seed=1, record=record)
-    np.testing.assert_allclose(
-        paths.average_correlation, (paths.correlation.sum(["asset", "asset2"]) - 4) / 12
-    )
+    np.testing.assert_allclose(paths.average_correlation, (paths.correlation.sum(["asset", "asset2"]) - 4) / 12)
 
 
 def test_it_refuses_to_run_past_its_table_or_without_a_market():

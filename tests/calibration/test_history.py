@@ -12,9 +12,7 @@ def histories(process, n_days, count, seed):
     """Daily closes, by history, after a year in which correlation forgets its start."""
     market = cm.Market.flat([100] * process.dim, np.linspace(0.15, 0.4, process.dim))
     times = np.arange(252, 252 + n_days) / 252
-    return (
-        cm.PathGenerator(market, process, dt=1 / 252).generate(times, count, seed, record="spot").spot.values
-    )
+    return cm.PathGenerator(market, process, dt=1 / 252).generate(times, count, seed, record="spot").spot.values
 
 
 def coverage(reports, name, truth):
@@ -57,9 +55,7 @@ def test_intervals_cover_the_true_parameters_despite_gaps():
 )
 def test_intervals_cover_at_about_their_stated_rate(dim, rho, kappa, a, n_days):
     c = cm.equicorrelation(dim, rho)
-    reports = [
-        from_history(each).report for each in with_gaps(histories(cm.MRC(c, kappa, c, a), n_days, 200, 3))
-    ]
+    reports = [from_history(each).report for each in with_gaps(histories(cm.MRC(c, kappa, c, a), n_days, 200, 3))]
     rates = {name: coverage(reports, name, truth) for name, truth in (("kappa", kappa), ("a", a), ("c", c))}
     print(rates)
     assert all(0.89 <= rate <= 0.99 for rate in rates.values())
@@ -78,9 +74,7 @@ def test_moving_vols_are_not_taken_for_moving_correlation():
     for each in histories(cm.ConstantCorrelation(MATRIX), 2000, 20, seed=5):
         log_vols = pd.DataFrame(rng.normal(size=(1999, 5))).ewm(alpha=0.02, adjust=True).mean().to_numpy()
         vols = np.exp(2.5 * np.clip(log_vols[:, :4] + log_vols[:, 4:], -0.4, 0.4))
-        found += (
-            from_history(np.exp(np.cumsum(np.diff(np.log(each), axis=0) * vols, axis=0))).report.a_low > 0
-        )
+        found += from_history(np.exp(np.cumsum(np.diff(np.log(each), axis=0) * vols, axis=0))).report.a_low > 0
     assert found <= 4
 
 
@@ -131,7 +125,5 @@ def test_real_histories_show_moving_correlation(shared, name):
     closes = read_history(shared / "data" / "histories" / f"{name}.csv")
     fit = from_history(closes)
     assert 0 < fit.report.a_low < fit.report.a < fit.report.a_high
-    assert (
-        np.abs(fit.process.c - np.log(pd.DataFrame(np.asarray(closes))).diff().corr()).mean(axis=None) < 0.15
-    )
+    assert np.abs(fit.process.c - np.log(pd.DataFrame(np.asarray(closes))).diff().corr()).mean(axis=None) < 0.15
     assert np.linalg.eigvalsh(fit.process.x0)[0] > -1e-10

@@ -66,9 +66,7 @@ def test_the_pricing_engine_reprices_the_index_also_between_expiries(market, on_
     moneyness = [0.9, 1.0, 1.08]
     smile = priced_smile(cm.PathGenerator(market, on_mrc.process), 0.18, moneyness, 2**16)
     assert smile.stderr.max() < 5e-4
-    assert_within_errors(
-        smile.implied_vol, smile.stderr, market.index.surface.implied_vol(0.18, moneyness), 3e-4
-    )
+    assert_within_errors(smile.implied_vol, smile.stderr, market.index.surface.implied_vol(0.18, moneyness), 3e-4)
 
 
 def test_pairs_stay_random_given_the_index(market, on_mrc):

@@ -28,9 +28,7 @@ MODELS = {
     "blended": cm.BlendedCorrelation(
         cm.MRC(LABELLED, 3.0, LABELLED, 0.5), [0.1, 1.0], [0.9, 1.1], [[0.7, -1 / 3], [0.2, 0.1]]
     ),
-    "local": cm.LocalCorrelation(
-        pd.DataFrame([[0.8, 0.1], [0.6, 0.3]], [TODAY, LATER], [0.9, 1.1]), LABELLED
-    ),
+    "local": cm.LocalCorrelation(pd.DataFrame([[0.8, 0.1], [0.6, 0.3]], [TODAY, LATER], [0.9, 1.1]), LABELLED),
     "parametric": PARAMETRIC,
     "stochastic-local": cm.StochasticLocalCorrelation(cm.ParametricLocalCorrelation(0.5, 8.0, 0.1), 4.0, 0.5),
     "jacobi": cm.JacobiCorrelation(0.3, 2.0, cm.LocalCorrelation(0.6), 0.8, LABELLED, -0.5),
@@ -46,9 +44,7 @@ def price(process):
 
 def test_every_built_in_process_has_a_sample():
     public = {kind for kind in vars(cm).values() if isinstance(kind, type)} - {cm.CorrelationProcess}
-    assert {kind for kind in public if issubclass(kind, cm.CorrelationProcess)} == set(
-        map(type, MODELS.values())
-    )
+    assert {kind for kind in public if issubclass(kind, cm.CorrelationProcess)} == set(map(type, MODELS.values()))
 
 
 def reloaded(process, folder):

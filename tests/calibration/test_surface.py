@@ -33,9 +33,7 @@ def price_quotes(dividend_yield=0.0):
     for t, strike, vol in vol_quotes().to_numpy():
         forward = 100 * np.exp((0.03 - dividend_yield) * t)
         for kind, code in (("call", ql.Option.Call), ("put", ql.Option.Put)):
-            rows.append(
-                (t, strike, kind, ql.blackFormula(code, strike, forward, vol * t**0.5, np.exp(-0.03 * t)))
-            )
+            rows.append((t, strike, kind, ql.blackFormula(code, strike, forward, vol * t**0.5, np.exp(-0.03 * t))))
     return pd.DataFrame(rows, columns=["expiry", "strike", "type", "price"])
 
 
@@ -146,10 +144,7 @@ def test_any_quotes_give_a_surface_free_of_arbitrage(seed, n, noise):
 def test_many_names_share_a_horizon_and_survive_pickling():
     today = datetime.date(2030, 1, 1)
     quotes = pd.concat(
-        [
-            vol_quotes(ts).assign(name=name)
-            for name, ts in {"NA": [0.2], "B": [0.2, 1.0], "I": [0.2, 1.0, 2.0]}.items()
-        ]
+        [vol_quotes(ts).assign(name=name) for name, ts in {"NA": [0.2], "B": [0.2, 1.0], "I": [0.2, 1.0, 2.0]}.items()]
     )
     quotes["expiry"] = [today + datetime.timedelta(days=round(365 * t)) for t in quotes.expiry]
     fits = fit_surfaces(quotes, spots=dict.fromkeys(["NA", "B", "I"], 100), rate=0.03, date=today)

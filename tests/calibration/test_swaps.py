@@ -66,9 +66,7 @@ def test_any_quotes_give_a_process_that_exists_and_a_true_report(kappas, strikes
     base = cm.MRC(MATRIX, 3 + np.array(kappas), MATRIX, 0.4)
     fit = from_swaps(MARKET, dict(zip(QUOTES, strikes, strict=True)), base)
     assert fit.process.satisfies("weak")
-    values = [
-        cm.CorrelationSwap(t, 0, None, "instantaneous").closed_form(MARKET, fit.process) for t in QUOTES
-    ]
+    values = [cm.CorrelationSwap(t, 0, None, "instantaneous").closed_form(MARKET, fit.process) for t in QUOTES]
     missed = np.abs(values / MARKET.discount(list(QUOTES)) - strikes) > 1e-9
     np.testing.assert_array_equal(fit.report.out_of_reach, missed)
 

@@ -70,17 +70,13 @@ def test_the_stored_book_gives_the_prices_of_the_same_objects_in_python(samples)
     target = cm.TermStructure([89 / 365, 1.0], [cm.equicorrelation(3, 0.5), matrix])
     models = {
         "constant": cm.PathGenerator(market, cm.ConstantCorrelation(matrix), dt=0.05),
-        "MRC": cm.PathGenerator(
-            market, cm.MRC(matrix, kappa, target, 0.3), cm.schemes.FastSecondOrder(), 0.025
-        ),
+        "MRC": cm.PathGenerator(market, cm.MRC(matrix, kappa, target, 0.3), cm.schemes.FastSecondOrder(), 0.025),
     }
     start, dates = "2024-12-02", ["2025-04-07", "2025-06-09", "2025-08-07"]
     fixings, pairs = {start: {"NA": 52.0, "Kiwi": 300.0}}, {("NA", "Kiwi"): 0.75, ("NA", "Société"): 0.25}
     trades = {
         "=call on NA": cm.BasketOption("call", 50.0, "2025-06-20", {"NA": 1.0}, notional=1000),
-        "running": cm.WorstOfOption(
-            "put", 1.0, "2025-06-02", start_date=start, assets=["NA", "Kiwi"], fixings=fixings
-        ),
+        "running": cm.WorstOfOption("put", 1.0, "2025-06-02", start_date=start, assets=["NA", "Kiwi"], fixings=fixings),
         "autocallable": cm.Autocallable(dates, [1.0, 0.95, 0.9], 0.02, knock_in=0.7, payment_lag_days=2),
         "swap": cm.CorrelationSwap("2025-08-07", pairs=pairs, realised="instantaneous"),
     }
@@ -141,9 +137,7 @@ def test_a_saved_model_by_its_file(read, tmp_path):
     ],
 )
 def test_schedules_skip_holidays(trade, terms, expected):
-    asian = trade(
-        f'type = "AsianBasketOption", kind = "call", strike = 1, weights = 1, schedule = {{ {terms} }}'
-    )
+    asian = trade(f'type = "AsianBasketOption", kind = "call", strike = 1, weights = 1, schedule = {{ {terms} }}')
     assert list(asian.schedule) == [day(text) for text in expected.split()]
 
 

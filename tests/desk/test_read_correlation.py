@@ -72,9 +72,7 @@ def test_a_real_matrix(shared):
 @pytest.mark.parametrize("name", ["beyu11", "bhwi01", "fing97", "high02", "mmb13", "tec03"])
 def test_invalid_matrices_from_practice_are_refused_and_can_be_mended(shared, name):
     path = shared / "data" / "as-saved" / "invalid-correlations" / f"{name}.csv"
-    with pytest.raises(
-        cm.CorrModelsError, match=r"(not positive semidefinite|between -1 and 1).*check=False"
-    ):
+    with pytest.raises(cm.CorrModelsError, match=r"(not positive semidefinite|between -1 and 1).*check=False"):
         desk.read_correlation(path)
     matrix = desk.read_correlation(path, check=False)
     np.testing.assert_array_equal(matrix, np.loadtxt(path, delimiter=","))

@@ -40,9 +40,7 @@ def test_the_stored_samples(samples, name):
     assert societe.forward(1) == pytest.approx(1250.5 * np.exp(0.01))
     vols = LocalVolSurface(societe).implied_vol(JUNE, np.array([1000, 1500]) / societe.forward(JUNE))
     np.testing.assert_allclose(vols, [0.285, 0.235], atol=2e-4)
-    assert market.index.surface.implied_vol(MARCH, 3600 / market.index.forward(MARCH)) == pytest.approx(
-        0.235, abs=2e-4
-    )
+    assert market.index.surface.implied_vol(MARCH, 3600 / market.index.forward(MARCH)) == pytest.approx(0.235, abs=2e-4)
 
     # Quoted forwards hold across a dividend, and prices made at 30% are repriced.
     np.testing.assert_allclose(na.forward([JUNE, MARCH]), [48.8, 48.6], rtol=1e-12)
@@ -79,9 +77,7 @@ def as_unicode_text(text):
 @pytest.mark.parametrize("resave", [as_in_germany, as_unicode_text])
 def test_a_resaved_folder_gives_the_same_market(folder, sample_market, resave):
     for file in folder.glob("*.csv"):
-        file.with_name(file.stem.title().replace("_", " ") + ".txt").write_bytes(
-            resave(file.read_text("utf-8"))
-        )
+        file.with_name(file.stem.title().replace("_", " ") + ".txt").write_bytes(resave(file.read_text("utf-8")))
         file.unlink()
     np.testing.assert_array_equal(figures(desk.read_market(folder)), figures(sample_market))
 
@@ -101,16 +97,12 @@ def pair(write):
 @pytest.mark.parametrize(("basis", "level"), [("spot", 80), ("forward", 80 * np.exp(0.05))])
 def test_moneyness_needs_its_basis(pair, basis, level):
     folder = pair("name,tenor,90%,100%,110%\nA,1Y,24,22,21")
-    with pytest.raises(
-        cm.CorrModelsError, match=r'cell C1: .* strikes = "spot" or "forward" under \[implied_vols\]'
-    ):
+    with pytest.raises(cm.CorrModelsError, match=r'cell C1: .* strikes = "spot" or "forward" under \[implied_vols\]'):
         desk.read_market(folder)
     set_in_terms = desk.read_market(folder, implied_vols={"strikes": basis})
     in_heading = desk.read_market(pair(f"name,{basis} moneyness,1Y\nA,0.9,24\nA,1,22\nA,1.1,21"))
     for market in (set_in_terms, in_heading):
-        np.testing.assert_allclose(
-            market.asset("A").surface.quotes["strike"], level * np.array([0.9, 1, 1.1])
-        )
+        np.testing.assert_allclose(market.asset("A").surface.quotes["strike"], level * np.array([0.9, 1, 1.1]))
         assert market.asset("B").vol(1, 50) == 0.3
         assert "weighs its members equally" in market.notes[0]
 
@@ -135,9 +127,7 @@ def test_local_vols_as_a_grid(pair):
 
 
 def test_bids_and_asks_give_mid_prices(pair):
-    market = desk.read_market(
-        pair("symbol,expiry,strike,cp,bid,ask\nA,1Y,85,C,7,8\nA,1Y,95,C,0,9", "options.csv")
-    )
+    market = desk.read_market(pair("symbol,expiry,strike,cp,bid,ask\nA,1Y,85,C,7,8\nA,1Y,95,C,0,9", "options.csv"))
     assert market.asset("A").surface.quotes["price"].tolist() == [7.5]
 
 

@@ -27,9 +27,7 @@ def long_form(
 
 
 def quotes_in(path, **settings):
-    return sorted(
-        desk.read_vols(path, **settings)[["expiry", "strike", "vol"]].itertuples(index=False, name=None)
-    )
+    return sorted(desk.read_vols(path, **settings)[["expiry", "strike", "vol"]].itertuples(index=False, name=None))
 
 
 PERCENTS = ("28.5", "25", "27", "23.45")
@@ -40,9 +38,7 @@ FORMS = {
     "spaces": long_form().replace(",", "   "),
     "declared separator": "sep=;\n" + long_form("expiry;strike;vol"),
     "decimal commas": long_form("expiry;strike;vol").replace(".", ","),
-    "thousands points": long_form("expiry;strike;vol", strikes=("950", "1~250.5"))
-    .replace(".", ",")
-    .replace("~", "."),
+    "thousands points": long_form("expiry;strike;vol", strikes=("950", "1~250.5")).replace(".", ",").replace("~", "."),
     "thousands commas": long_form(strikes=("950", '"1,250.50"')),
     "thousands spaces": long_form(strikes=("950", "1\xa0250.5")),
     "thousands apostrophes": long_form(strikes=("950", "1'250.5")),
@@ -50,9 +46,7 @@ FORMS = {
     "exponents": long_form(strikes=("9.5E+02", "1.2505e3")),
     "case and spaces": long_form(" EXPIRY , Strike , VOL ").replace(",", " , "),
     "synonyms": long_form("Maturity Date,Strike Price,Implied Volatility"),
-    "titles": 'Vols, as of today\n\n"Desk: equity",,\n'
-    + long_form().replace("\n", "\n,,\n")
-    + "Source: desk\n",
+    "titles": 'Vols, as of today\n\n"Desk: equity",,\n' + long_form().replace("\n", "\n,,\n") + "Source: desk\n",
     "comments": "# exported, by hand\n" + long_form() + "# end, of file\n",
     "repeated header": long_form().replace("0.25\n", "0.25\nexpiry,strike,vol\n"),
     "windows line ends": long_form().replace("\n", "\r\n"),
@@ -63,8 +57,7 @@ FORMS = {
     "some percent signs": long_form(vols=("28.5%", "0.25", "0.27", "23.45%")),
     "grid": "strike,2025-06-20,2026-03-06\n950,0.285,0.27\n1250.5,0.25,0.2345\n",
     "grid turned": ",950,1250.5\n20 Jun 2025,28.5,25\n6 Mar 2026,27,23.45\n",
-    "grid under a title": "As of,2025-02-07\n,strike,2025-06-20,2026-03-06\n"
-    ",950,0.285,0.27\n,1250.5,0.25,0.2345\n",
+    "grid under a title": "As of,2025-02-07\n,strike,2025-06-20,2026-03-06\n,950,0.285,0.27\n,1250.5,0.25,0.2345\n",
 } | {
     f"dates like {dates[0]}": long_form(dates=dates)
     for dates in [
@@ -90,9 +83,7 @@ def test_every_form_gives_the_clean_quotes(write, form):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(write, encoding):
-    path = write(
-        "name,expiry,strike,vol\nSociété,1Y,100,0.2\nNA,1Y,100,0.3\n0700,1Y,5,0.3\n", encoding=encoding
-    )
+    path = write("name,expiry,strike,vol\nSociété,1Y,100,0.2\nNA,1Y,100,0.3\n0700,1Y,5,0.3\n", encoding=encoding)
     assert list(desk.read_vols(path)["name"]) == ["Société", "NA", "0700"]
 
 
@@ -262,6 +253,4 @@ def test_real_chains(shared, name, separator, dates, columns):
     read, file = desk.read_vols(path), pd.read_csv(path, sep=separator)
     assert list(read["expiry"]) == list(pd.to_datetime(file["expiration"], format=dates).dt.date)
     assert list(read["type"]) == list(file["type"])
-    np.testing.assert_allclose(
-        read[["vol", "price", "strike", "volume"]], file[[*columns, "strike", "volume"]]
-    )
+    np.testing.assert_allclose(read[["vol", "price", "strike", "volume"]], file[[*columns, "strike", "volume"]])

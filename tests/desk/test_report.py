@@ -97,9 +97,7 @@ def test_a_picture_that_cannot_be_drawn_gives_its_reason(tmp_path):
 def test_a_constant_models_implied_correlation_is_its_own(trio):
     from corrmodels_desk._report.studies import Studies
 
-    book = desk.example_book(
-        desk.read_market(trio), models={"m": cm.ConstantCorrelation(cm.equicorrelation(3, 0.3))}
-    )
+    book = desk.example_book(desk.read_market(trio), models={"m": cm.ConstantCorrelation(cm.equicorrelation(3, 0.3))})
     ax, _ = Studies(book, book.price(), {}, None)._implied_correlation()
     model, market = (curve.lines[0].get_ydata().astype(float) for curve in ax.containers)
     np.testing.assert_allclose(model, 0.3, atol=0.04)
@@ -134,8 +132,6 @@ def test_the_heat_map_sums_trades_for_one_point(trio, ax):
     with pytest.raises(cm.CorrModelsError, match="choose one"):
         desk.plot_pair_risk(risk, ax=ax)
     cells = desk.plot_pair_risk(risk.sel(model="MRC"), ax=ax).collections[0].get_array()
-    assert cells[0, 2] == pytest.approx(
-        0.01 * risk.pair_risk.sel(model="MRC", asset="A", asset2="C").sum().item()
-    )
+    assert cells[0, 2] == pytest.approx(0.01 * risk.pair_risk.sel(model="MRC", asset="A", asset2="C").sum().item())
     with pytest.raises(cm.CorrModelsError, match="as index_smile gives"):
         desk.plot_smile(risk, ax=ax)

@@ -72,9 +72,7 @@ def test_no_name_becomes_a_formula(book, tmp_path):
     assert {cell.data_type for cell in cells if cell.value in NAMES} == {"s"}
     assert "f" not in {cell.data_type for cell in cells}
     with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
-        texts = [
-            x for row in csv.reader(file, quoting=csv.QUOTE_NONNUMERIC) for x in row if isinstance(x, str)
-        ]
+        texts = [x for row in csv.reader(file, quoting=csv.QUOTE_NONNUMERIC) for x in row if isinstance(x, str)]
     assert "'=1+1" in texts
     assert not [text for text in texts if text.startswith(("=", "+", "-", "@"))]
 
@@ -105,11 +103,7 @@ def test_the_stored_results(samples, kind, suffix):
 
 
 def test_a_later_format_and_other_files_are_refused(samples, write):
-    later = (
-        (samples / "results" / "prices.json")
-        .read_text()
-        .replace('"format_version": 1', '"format_version": 2')
-    )
+    later = (samples / "results" / "prices.json").read_text().replace('"format_version": 1', '"format_version": 2')
     with pytest.raises(cm.CorrModelsError, match="reads up to 1"):
         desk.read_results(write(later, "later.json"))
     with pytest.raises(cm.CorrModelsError, match="cannot be read as results"):

@@ -48,9 +48,7 @@ def test_labelled_matrices_are_aligned_by_name():
     plain = np.array([[1, 0.1, 0.2], [0.1, 1, 0.7], [0.2, 0.7, 1]])
     frame = pd.DataFrame(plain, market.names, market.names).loc[["C", "A", "B"], ["B", "C", "A"]]
     prices = [
-        cm.price(
-            cm.WorstOfOption("put", 1, 1.0), cm.PathGenerator(market, cm.ConstantCorrelation(each)), 100, 1
-        )
+        cm.price(cm.WorstOfOption("put", 1, 1.0), cm.PathGenerator(market, cm.ConstantCorrelation(each)), 100, 1)
         for each in (plain, frame, xr.DataArray(frame))
     ]
     assert prices[0].price == prices[1].price == prices[2].price

@@ -57,9 +57,7 @@ def flows(worsts, between=0.95, smoothing=0.0, **changes):
         pytest.param([0.5, 0.5, 0.4], {"put_strike": 0.8}, [0, 0, 0.5], id="a geared put"),
         pytest.param([0.5, 0.5, 0.4], {"knock_in": None}, [0, 0, 1], id="protected capital"),
         pytest.param([1.1, 1.1, 0.1], {"no_call_periods": 1}, [0.05, 1.05, 0], id="not yet callable"),
-        pytest.param(
-            [0.95, 0.85, 0.85], {"coupon_barrier": None, "memory": True}, [0, 0, 1.15], id="snowball"
-        ),
+        pytest.param([0.95, 0.85, 0.85], {"coupon_barrier": None, "memory": True}, [0, 0, 1.15], id="snowball"),
         pytest.param([0.1, 0.1, 0.1], {"coupon_barrier": 0}, [0.05, 0.05, 0.15], id="fixed coupons"),
         pytest.param([0.5, 0.8, 0.8], {"coupon": [0.01, 0.02, 0.04], "memory": True}, [0, 0.03, 1.04]),
         pytest.param([0.75, 0.75, 0.75], {"between": 0.5}, [0.05, 0.05, 1.05], id="a dip is not observed"),

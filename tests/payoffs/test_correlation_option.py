@@ -32,9 +32,7 @@ def test_the_spread_is_first_less_second():
 
 def test_an_option_on_independent_returns_has_its_beta_price():
     law = stats.beta(10, 10, loc=-1, scale=2)  # of the sample correlation of 21 independent Gaussian pairs
-    result = priced(
-        cm.CorrelationOption("call", 0.1, 21 / 252, ("B", "C")), cm.ConstantCorrelation(np.eye(3)), 50_000
-    )
+    result = priced(cm.CorrelationOption("call", 0.1, 21 / 252, ("B", "C")), cm.ConstantCorrelation(np.eye(3)), 50_000)
     expected = law.expect(lambda r: r - 0.1, lb=0.1) * MARKET.discount(21 / 252)
     assert_within_errors(result.price, result.stderr, expected)
 

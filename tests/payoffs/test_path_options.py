@@ -55,9 +55,7 @@ def test_barriers_and_rebates(level, kind, expected):
 
 @given(st.floats(100, 170), st.sampled_from(["up", "down"]), st.sampled_from([0, 0.1]))
 def test_in_and_out_make_the_european(level, side, smoothing):
-    both = [
-        cash_flows(barrier_option(level, f"{side}-and-{way}"), PATH.get, smoothing) for way in ("in", "out")
-    ]
+    both = [cash_flows(barrier_option(level, f"{side}-and-{way}"), PATH.get, smoothing) for way in ("in", "out")]
     assert np.sum(both) == pytest.approx(12)
 
 
@@ -68,8 +66,7 @@ def test_a_smoothed_barrier_weighs_both_outcomes():
 def test_a_barrier_crossed_in_the_past_stays_crossed():
     past = {"start_date": TODAY - 2, "fixings": {TODAY - 2: SPOTS, TODAY - 1: SPOTS / 2}}
     trades = {
-        way: cm.BarrierBasketOption("call", 100, 0.1, BASKET, 70, f"down-and-{way}", **past)
-        for way in ("in", "out")
+        way: cm.BarrierBasketOption("call", 100, 0.1, BASKET, 70, f"down-and-{way}", **past) for way in ("in", "out")
     }
     european = cm.BasketOption("call", 100, 0.1, BASKET)
     knocked_in, knocked_out, plain = cm.price({**trades, "plain": european}, GENERATOR, 1000, 1).price.values

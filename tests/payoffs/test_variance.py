@@ -72,9 +72,7 @@ def test_variance_dispersion_over_a_short_time_is_the_gap_in_variance():
 
 def test_straddle_dispersion_matches_black_and_quadrature():
     forwards, deviations = MARKET.forwards(1.0) / SPOTS, VOLS
-    members = [
-        black("call", f, 1, v) + black("put", f, 1, v) for f, v in zip(forwards, deviations, strict=True)
-    ]
+    members = [black("call", f, 1, v) + black("put", f, 1, v) for f, v in zip(forwards, deviations, strict=True)]
     nodes, masses = np.polynomial.hermite_e.hermegauss(120)
     normals = np.linalg.cholesky(MATRIX) @ np.reshape(np.meshgrid(nodes, nodes, nodes), (3, -1))
     index = (WEIGHTS * forwards) @ np.exp(VOLS[:, None] * (normals - VOLS[:, None] / 2))
@@ -125,9 +123,7 @@ def business_days(first, last):
 
 def test_a_running_swap_on_a_calendar_adds_the_future_to_the_past():
     start, end = ql.Date(9, 1, 2025), TODAY + 28
-    swap = cm.VarianceSwap(
-        end, assets=["B"], start_date=start, schedule=business_days(start, end), fixings=HISTORY
-    )
+    swap = cm.VarianceSwap(end, assets=["B"], start_date=start, schedule=business_days(start, end), fixings=HISTORY)
     squares = (RETURNS.B**2).sum() + np.log(50 / 52) ** 2 + VOLS[1] ** 2 * 28 / 365
     assert_price(swap, np.exp(-RATE * 28 / 365) * 252 * squares / 24, 50_000, slack=1e-5)
 
@@ -136,9 +132,7 @@ def test_dividends_count_as_returns_unless_adjusted():
     still = cm.Market.flat([100], 0.0, rate=0.0)
     paying = still.with_asset("S0", dividends=[cm.Dividend(0.1, cash=2, proportional=0.03)])
     generator = cm.PathGenerator(paying, cm.ConstantCorrelation([[1]]))
-    assert exact_price(cm.VarianceSwap(0.25, assets=["S0"]), generator) == pytest.approx(
-        4 * np.log(0.95) ** 2
-    )
+    assert exact_price(cm.VarianceSwap(0.25, assets=["S0"]), generator) == pytest.approx(4 * np.log(0.95) ** 2)
     adjusted = cm.VarianceSwap(0.25, assets=["S0"], dividend_adjusted=True)
     assert exact_price(adjusted, generator) == pytest.approx(0)
 

@@ -94,16 +94,12 @@ def test_exercise_today_is_a_choice_and_past_dates_are_not():
     option = cm.BermudanBasketOption("put", 100, [-0.5, 0, 0.5, 1], [1], training_paths=1000)
     assert cm.price(option, generator([40]), 100, seed=1).price == pytest.approx(60, abs=0.002)
     lagged = dataclasses.replace(option, payment_lag_days=73)
-    assert cm.price(lagged, generator([40]), 100, seed=1).price == pytest.approx(
-        60 * np.exp(-0.012), abs=0.002
-    )
+    assert cm.price(lagged, generator([40]), 100, seed=1).price == pytest.approx(60 * np.exp(-0.012), abs=0.002)
     with pytest.raises(cm.CorrModelsError, match="expired"):
         cm.price(dataclasses.replace(option, schedule=[-0.5, 0]), generator([40]))
 
 
-@pytest.mark.parametrize(
-    "process", [cm.ConstantCorrelation(np.eye(2)), cm.MRC(np.eye(2), 1.0, np.eye(2), 0.5)]
-)
+@pytest.mark.parametrize("process", [cm.ConstantCorrelation(np.eye(2)), cm.MRC(np.eye(2), 1.0, np.eye(2), 0.5)])
 def test_an_option_that_is_exercised_today_has_the_delta_of_its_basket(process):
     option = cm.BermudanBasketOption("put", 300, [0, 0.5], [1, 2], training_paths=1000)
     result = cm.risk(option, generator([40, 30]).replace(process=process), 100, seed=1)

@@ -27,10 +27,7 @@ def curve(today, rate):
 def vanillas(asset, t, moneyness):
     forward = MARKET.forwards(t)[asset]
     weights = {MARKET.names[asset]: 1.0}
-    return {
-        f"{asset} {m}": cm.BasketOption("put" if m < 1 else "call", m * forward, t, weights)
-        for m in moneyness
-    }
+    return {f"{asset} {m}": cm.BasketOption("put" if m < 1 else "call", m * forward, t, weights) for m in moneyness}
 
 
 def heston(process, asset, option, today):
@@ -42,9 +39,7 @@ def heston(process, asset, option, today):
     peer = ql.VanillaOption(
         ql.PlainVanillaPayoff(kind, option.strike), ql.EuropeanExercise(today + round(365 * option.maturity))
     )
-    peer.setPricingEngine(
-        ql.AnalyticHestonEngine(ql.HestonModel(ql.HestonProcess(*carry, *dynamics)), 1e-12, 10**6)
-    )
+    peer.setPricingEngine(ql.AnalyticHestonEngine(ql.HestonModel(ql.HestonProcess(*carry, *dynamics)), 1e-12, 10**6))
     return peer.NPV()
 
 
@@ -54,23 +49,17 @@ def test_vanillas_match_quantlibs_heston_engine(process, t, today):
     for asset in (0, 1):
         options = vanillas(asset, t, np.exp(np.array([-0.4, 0, 0.3]) * np.sqrt(t)))
         expected = [heston(process, asset, option, today) for option in options.values()]
-        np.testing.assert_allclose(
-            cm.fourier_price(options, MARKET, process).price, expected, rtol=0, atol=1e-7
-        )
+        np.testing.assert_allclose(cm.fourier_price(options, MARKET, process).price, expected, rtol=0, atol=1e-7)
 
 
 def vol_errors(process, t, n_paths, today):
     """Monte Carlo vols less Heston's, by asset and strike, and their standard errors."""
     moneyness = np.exp(np.array([-0.22, 0, 0.18]) * np.sqrt(t))
     options = {**vanillas(0, t, moneyness), **vanillas(1, t, moneyness)}
-    result = cm.price(
-        options, cm.PathGenerator(MARKET, process), n_paths, 1, control_variates=True, sobol=True
-    )
+    result = cm.price(options, cm.PathGenerator(MARKET, process), n_paths, 1, control_variates=True, sobol=True)
     exact = [heston(process, int(name[0]), option, today) for name, option in options.items()]
     scale = MARKET.discount(t) * MARKET.forwards(t)[:, None]
-    ours, error, theirs = (
-        np.reshape(x, (2, 3)) / scale for x in (result.price.values, result.stderr.values, exact)
-    )
+    ours, error, theirs = (np.reshape(x, (2, 3)) / scale for x in (result.price.values, result.stderr.values, exact))
     vols = black.implied_vol(theirs, moneyness, t)
     return black.implied_vol(ours, moneyness, t) - vols, error / black.vega(moneyness, vols, t)
 
@@ -116,9 +105,7 @@ def test_a_frozen_matrix_gives_stulzs_prices(correlation, today):
         for spot, dividend_yield, vol in zip(MARKET.spots, (0.01, 0.02), vols, strict=True)
     ]
     for ours, theirs in ((cm.BestOfOption, ql.MaxBasketPayoff), (cm.WorstOfOption, ql.MinBasketPayoff)):
-        peer = ql.BasketOption(
-            theirs(ql.PlainVanillaPayoff(ql.Option.Call, 95.0)), ql.EuropeanExercise(today + 365)
-        )
+        peer = ql.BasketOption(theirs(ql.PlainVanillaPayoff(ql.Option.Call, 95.0)), ql.EuropeanExercise(today + 365))
         peer.setPricingEngine(ql.StulzEngine(*processes, correlation))
         result = cm.fourier_price(ours("call", 95.0, 1.0, relative=False), MARKET, frozen)
         assert float(result.price) == pytest.approx(peer.NPV(), abs=1e-6)

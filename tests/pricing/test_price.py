@@ -15,9 +15,7 @@ CALL = cm.BasketOption("call", 52, 1.0, {"B": 1})
 
 
 def black_scholes(spot, strike, vol, t, rate=0.05, dividend_yield=0.01):
-    d1 = (math.log(spot / strike) + (rate - dividend_yield) * t) / (vol * math.sqrt(t)) + vol * math.sqrt(
-        t
-    ) / 2
+    d1 = (math.log(spot / strike) + (rate - dividend_yield) * t) / (vol * math.sqrt(t)) + vol * math.sqrt(t) / 2
     return spot * math.exp(-dividend_yield * t) * norm.cdf(d1) - strike * math.exp(-rate * t) * norm.cdf(
         d1 - vol * math.sqrt(t)
     )
@@ -25,9 +23,7 @@ def black_scholes(spot, strike, vol, t, rate=0.05, dividend_yield=0.01):
 
 def test_one_payoff_gives_scalars_and_a_mapping_shares_paths():
     alone = cm.price(CALL, MRC, 20_000, seed=1)
-    book = cm.price(
-        {"long": CALL, "short": cm.BasketOption("call", 52, 1.0, [0, 1, 0], notional=-2)}, MRC, 20_000, 1
-    )
+    book = cm.price({"long": CALL, "short": cm.BasketOption("call", 52, 1.0, [0, 1, 0], notional=-2)}, MRC, 20_000, 1)
     assert alone.price.dims == ()
     assert list(book.payoff) == ["long", "short"]
     np.testing.assert_allclose(book.price, [alone.price, -2 * alone.price])
@@ -37,9 +33,7 @@ def test_one_payoff_gives_scalars_and_a_mapping_shares_paths():
 def test_the_standard_error_is_that_of_the_paths():
     spots = CONSTANT.generate([1.0], 30_001, seed=1).spot.sel(asset="B").values
     cash, result = math.exp(-0.05) * np.maximum(spots - 52, 0), cm.price(CALL, CONSTANT, 30_001, seed=1)
-    np.testing.assert_allclose(
-        [result.price, result.stderr], [cash.mean(), cash.std(ddof=1) / math.sqrt(30_001)]
-    )
+    np.testing.assert_allclose([result.price, result.stderr], [cash.mean(), cash.std(ddof=1) / math.sqrt(30_001)])
 
 
 def test_a_term_structure_of_vol_gives_each_maturity_its_variance():

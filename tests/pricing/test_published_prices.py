@@ -41,7 +41,5 @@ def test_dax_smile_at_constant_correlation_with_default_steps(shared):
     reference = json.loads((shared / "reference" / "dax_smiles.json").read_text())
     market = desk.read_market(shared / "data" / "dax-2010-10-04")
     generator = cm.PathGenerator(market, cm.ConstantCorrelation(cm.equicorrelation(30, 0.67968)))
-    smile = cm.index_smile(
-        generator, 1.0, reference["moneyness"], 32_768, seed=1, sobol=True, control_variates=True
-    )
+    smile = cm.index_smile(generator, 1.0, reference["moneyness"], 32_768, seed=1, sobol=True, control_variates=True)
     assert np.abs(smile.implied_vol - reference["constant"]["implied_vol"]).max() < 0.0015

@@ -47,9 +47,7 @@ def bumped_greeks(value, spots, vols, matrix):
         up, down = (value(spots + h * unit, vols, matrix) for h in (0.1, -0.1))
         greeks["delta"].append((up - down) / 0.2)
         greeks["gamma"].append((up - 2 * base + down) / 0.01)
-        greeks["vega"].append(
-            np.subtract(*(value(spots, vols + h * unit, matrix) for h in (1e-3, -1e-3))) / 2e-3
-        )
+        greeks["vega"].append(np.subtract(*(value(spots, vols + h * unit, matrix) for h in (1e-3, -1e-3))) / 2e-3)
 
     def along(direction):
         return np.subtract(*(value(spots, vols, matrix + h * direction) for h in (1e-3, -1e-3))) / 2e-3
@@ -97,9 +95,7 @@ def test_greeks_match_bumps_of_the_choi_engine():
     weights = [0.4, 0.3, 0.3]
     option = cm.BasketOption("call", 100, 1.0, weights)
     result = cm.risk(option, constant(SPOTS, VOLS, MATRIX), 400_000, seed=1, pairs="all")
-    assert_greeks(
-        result, bumped_greeks(lambda *moved: quantlib_price("call", *moved, weights), SPOTS, VOLS, MATRIX)
-    )
+    assert_greeks(result, bumped_greeks(lambda *moved: quantlib_price("call", *moved, weights), SPOTS, VOLS, MATRIX))
 
 
 class Digital(cm.Payoff):
@@ -123,9 +119,7 @@ def test_a_digital_has_usable_greeks_and_an_unsmoothed_price():
 
 
 def test_an_autocallable_has_precise_deltas():
-    note = cm.Autocallable(
-        [0.5, 1, 1.5, 2, 2.5, 3], [1, 1, 0.95, 0.95, 0.9, 0.9], 0.04, 0.7, 0.6, memory=True
-    )
+    note = cm.Autocallable([0.5, 1, 1.5, 2, 2.5, 3], [1, 1, 0.95, 0.95, 0.9, 0.9], 0.04, 0.7, 0.6, memory=True)
     result = cm.risk(note, constant(SPOTS, VOLS, MATRIX), 100_000, seed=1)
     assert result.delta_stderr.max() < 0.02 * np.abs(result.delta).max()
 
@@ -157,9 +151,7 @@ def test_shared_shocks_and_separate_simulations_agree():
         np.testing.assert_allclose(fast[name], slow[name], rtol=1e-7, atol=1e-9)
     assert fast.delta.sel(payoff="two names", asset="S0") == 0
     swap, discount = fast.sel(payoff="swap"), math.exp(-RATE / 2)
-    np.testing.assert_allclose(
-        [swap.correlation_risk, *swap.pair_risk[0, 1:]], [discount, 0, discount], atol=1e-10
-    )
+    np.testing.assert_allclose([swap.correlation_risk, *swap.pair_risk[0, 1:]], [discount, 0, discount], atol=1e-10)
 
 
 class Switch(cm.CorrelationProcess):
@@ -193,9 +185,7 @@ def test_local_vols_stay_in_place_when_spot_moves():
 
     option = cm.BasketOption("call", 100, 1.0, [1])
     up, down = (cm.price(option, generator(spot), 20_000, seed=1).price.item() for spot in (101, 99))
-    assert cm.risk(option, generator(100), 20_000, seed=1).delta.item() == pytest.approx(
-        (up - down) / 2, abs=1e-3
-    )
+    assert cm.risk(option, generator(100), 20_000, seed=1).delta.item() == pytest.approx((up - down) / 2, abs=1e-3)
 
 
 def test_parameter_risk_matches_the_closed_form():
@@ -203,9 +193,7 @@ def test_parameter_risk_matches_the_closed_form():
     process = cm.MRC(x0=MATRIX, kappa=1.0, c=cm.equicorrelation(3, 0.7), a=0.4)
     result = cm.risk(swap, cm.PathGenerator(market, process), 4000, seed=1, parameters="all")
     share = (1 - math.exp(-2)) / 2
-    by_kappa = (
-        np.subtract(*(swap.closed_form(market, process.replace(kappa=1 + h)) for h in (1e-4, -1e-4))) / 2e-4
-    )
+    by_kappa = np.subtract(*(swap.closed_form(market, process.replace(kappa=1 + h)) for h in (1e-4, -1e-4))) / 2e-4
     expected = [math.exp(-RATE) * share, by_kappa, math.exp(-RATE) * (1 - share), 0]
     assert list(result.parameter) == ["x0", "kappa", "c", "a"]
     assert list(result.bump) == ["off-diagonal", "added", "off-diagonal", "added"]
@@ -242,9 +230,7 @@ def test_a_ladder_matches_the_stulz_engine():
     result = cm.ladder(option, constant(spots, vols, matrix), 200_000, seed=1, assets=["S1"], **shifts)
     expected = np.array(
         [
-            quantlib_price(
-                "put", spots * [1, 1 + spot], vols + np.array([0, vol]), cm.equicorrelation(2, rho)
-            )
+            quantlib_price("put", spots * [1, 1 + spot], vols + np.array([0, vol]), cm.equicorrelation(2, rho))
             for spot in shifts["spot"]
             for vol in shifts["vol"]
             for rho in (0.3, 0.6, 1 - 1e-9)

@@ -14,9 +14,7 @@ def exact_moments(process, t, highest=4):
     """From the generator's action on powers of rho."""
     n = np.arange(highest + 1)
     pairs = process.a**2 * n * (n - 1) / 2
-    generator = np.diag(-n * process.kappa - pairs) + np.diag(
-        (n * process.kappa * process.target + pairs)[1:], -1
-    )
+    generator = np.diag(-n * process.kappa - pairs) + np.diag((n * process.kappa * process.target + pairs)[1:], -1)
     return (expm(generator * t) @ process.rho0**n)[1:]
 
 
@@ -64,9 +62,7 @@ def test_negative_leverage_steepens_the_skew():
 
     def skew(leverage):
         generator = cm.PathGenerator(market, cm.JacobiCorrelation(0.5, 2.0, 0.5, 1.0, leverage=leverage))
-        vols = cm.index_smile(
-            generator, 0.5, [0.9, 1.1], 8000, seed=1, control_variates=True
-        ).implied_vol.values
+        vols = cm.index_smile(generator, 0.5, [0.9, 1.1], 8000, seed=1, control_variates=True).implied_vol.values
         return vols[0] - vols[1]
 
     assert skew(-0.8) > 0.015

@@ -28,9 +28,7 @@ def test_correlation_follows_the_index_over_todays_level():
     market = MARKET.replace(index_level=6000.0)
     paths = cm.PathGenerator(market, cm.LocalCorrelation(falling)).generate([0.0, 0.3], 100, seed=1)
     expected = falling(paths.time, paths.index_level / 6000).T
-    np.testing.assert_allclose(
-        paths.correlation.sel(asset="A", asset2="C"), expected.transpose("path", "time")
-    )
+    np.testing.assert_allclose(paths.correlation.sel(asset="A", asset2="C"), expected.transpose("path", "time"))
     np.testing.assert_allclose(paths.rho, expected.transpose("path", "time"))
 
 
@@ -112,9 +110,7 @@ def test_the_assets_see_the_target_however_fast_it_pulls():
 def test_without_noise_the_smile_tends_to_the_local_one():
     def smile(process):
         generator = cm.PathGenerator(MARKET, process)
-        return cm.index_smile(
-            generator, 0.5, MONEYNESS, 8000, seed=1, control_variates=True
-        ).implied_vol.values
+        return cm.index_smile(generator, 0.5, MONEYNESS, 8000, seed=1, control_variates=True).implied_vol.values
 
     local = smile(PAPER.replace(base=np.eye(3)))
     gaps = [np.abs(smile(cm.StochasticLocalCorrelation(PAPER, k, 0.0)) - local).max() for k in (1, 10, 1e4)]
@@ -131,9 +127,7 @@ def dax(shared):
     def gaps(process, model, n_paths):
         """Vols less the reference's for this model, and their standard errors."""
         generator = cm.PathGenerator(market, process)
-        smile = cm.index_smile(
-            generator, 1.0, reference["moneyness"], n_paths, 1, control_variates=True, sobol=True
-        )
+        smile = cm.index_smile(generator, 1.0, reference["moneyness"], n_paths, 1, control_variates=True, sobol=True)
         return smile.implied_vol.values - reference[model]["implied_vol"], smile.stderr.values
 
     return gaps

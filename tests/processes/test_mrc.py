@@ -120,9 +120,7 @@ def test_term_structures_follow_a_market_s_order_and_survive_saving(tmp_path):
     bound = TERMS.bind(cm.Market.flat([1.0] * 2, [0.2] * 2, rate=0.0, names=["C", "A"]))
     assert bound.moment([(0, 1)] * 2, 0.8) == pytest.approx(TERMS.moment([("A", "C")] * 2, 0.8))
     cm.save_model(TERMS, tmp_path / "model.json")
-    assert cm.load_model(tmp_path / "model.json").moment([("A", "C")] * 2, 0.8) == TERMS.moment(
-        [(0, 2)] * 2, 0.8
-    )
+    assert cm.load_model(tmp_path / "model.json").moment([("A", "C")] * 2, 0.8) == TERMS.moment([(0, 2)] * 2, 0.8)
 
 
 def test_moments_across_dates_show_the_decay_of_memory():
@@ -152,9 +150,7 @@ def test_time_averages_match_simulation():
 
 def test_a_submatrix_and_an_entry_have_the_whole_s_moments():
     part = UNEQUAL.submatrix([3, 0, 2])
-    assert part.moment([(0, 1), (0, 2), (1, 2)], 0.6) == pytest.approx(
-        UNEQUAL.moment([(3, 0), (3, 2), (0, 2)], 0.6)
-    )
+    assert part.moment([(0, 1), (0, 2), (1, 2)], 0.6) == pytest.approx(UNEQUAL.moment([(3, 0), (3, 2), (0, 2)], 0.6))
     assert TERMS.submatrix(["C", "A"]).names == ("C", "A")
     entry = UNEQUAL.entry(1, 2)
     assert (entry.x0, entry.speed, entry.level, entry.volatility**2) == pytest.approx((0.7, 3.7, 0.2, 1.17))
@@ -219,9 +215,7 @@ def test_a_result_by_path_is_not_mistaken_for_one_by_asset():
         return cm.MRC(np.eye(16), 2.0, np.eye(16), a).simulate([0.1], 16, dt=0.02, seed=1).correlation
 
     by_path = simulate(lambda t, x: 0.2 + 0.1 * x[:, 0, 1])
-    np.testing.assert_array_equal(
-        by_path, simulate(lambda t, x: (0.2 + 0.1 * x[:, 0, 1])[:, None] * np.ones(16))
-    )
+    np.testing.assert_array_equal(by_path, simulate(lambda t, x: (0.2 + 0.1 * x[:, 0, 1])[:, None] * np.ones(16)))
 
 
 def test_functions_keep_their_own_order_in_a_market_with_another():

@@ -106,9 +106,7 @@ def test_the_closed_forms_solve_their_differential_equations():
 @pytest.mark.parametrize("scheme", [EXACT, SECOND])
 def test_simulated_log_prices_have_the_characteristic_function(scheme):
     process, market = full(3, 0.3, cm.WishartCovariance), cm.Market.flat([1.0] * 3, 0.2, rate=0.0)
-    logs = np.log(
-        cm.PathGenerator(market, process, scheme).generate([0.5], 30_000, 1, record="spot").spot[:, 0]
-    )
+    logs = np.log(cm.PathGenerator(market, process, scheme).generate([0.5], 30_000, 1, record="spot").spot[:, 0])
     u = np.array([[6.0, 0, 0], [0, 6, 0], [0, 0, 6], [4, -4, 0], [4, 3, 4]])
     samples, expected = np.exp(1j * logs.values @ u.T), process.characteristic_function(u, 0.5)
     assert_mean(samples.real, expected.real)
@@ -198,17 +196,11 @@ def test_infinite_transforms_are_refused():
 @pytest.mark.parametrize("excess", [0.0, 0.4, 1.0])
 @pytest.mark.filterwarnings("ignore:steps of")
 def test_the_second_order_scheme_has_its_order(excess):
-    process = cm.Wishart(
-        [[1.0, 0.3], [0.3, 0.5]], 1 + excess, [[0.0, 0.3], [-0.2, 0.0]], [[1.0, 0.3], [0.0, 0.8]]
-    )
+    process = cm.Wishart([[1.0, 0.3], [0.3, 0.5]], 1 + excess, [[0.0, 0.3], [-0.2, 0.0]], [[1.0, 0.3], [0.0, 0.8]])
     v, errors = -0.4j * np.array([[1.0, 0.2], [0.2, 1.0]]), []
     for count in (1, 2, 4):
-        draws = process.simulate(
-            [1.0], 4_000_000, SECOND, 1 / count, seed=1, record="covariance"
-        ).covariance.values
-        errors.append(
-            abs(np.exp(np.einsum("ij,pij->p", v, draws[:, 0])).mean() - process.laplace_transform(v, 1.0))
-        )
+        draws = process.simulate([1.0], 4_000_000, SECOND, 1 / count, seed=1, record="covariance").covariance.values
+        errors.append(abs(np.exp(np.einsum("ij,pij->p", v, draws[:, 0])).mean() - process.laplace_transform(v, 1.0)))
     print(errors)
     assert errors[2] < errors[0] / 4**1.7 + 3 / np.sqrt(4_000_000)
     assert errors[0] > 0.02

@@ -37,9 +37,7 @@ def skew(strike, t, atm=0.22, rho=-0.6, eta=0.9):
     return np.sqrt(theta / 2 * (1 + rho * x + np.sqrt((x + rho) ** 2 + 1 - rho**2)) / t)
 
 
-def surface(
-    vol=skew, strikes=STRIKES, expiries=EXPIRIES, wings=LINEAR_WINGS, interpolation="bilinear", counter=ACT365
-):
+def surface(vol=skew, strikes=STRIKES, expiries=EXPIRIES, wings=LINEAR_WINGS, interpolation="bilinear", counter=ACT365):
     matrix = ql.Matrix([[float(vol(strike, days / 365)) for days in expiries] for strike in strikes])
     dates = [TODAY + days for days in expiries]
     result = ql.BlackVarianceSurface(TODAY, ql.TARGET(), dates, list(strikes), matrix, counter, wings, wings)

@@ -72,9 +72,7 @@ def test_outperformance_against_margrabe(assets):
 def test_a_forward_start_with_a_payment_lag(assets):
     option = ql.ForwardVanillaOption(1.05, TODAY + 100, vanilla("put", 0), EUROPEAN)
     per_unit = npv(option, ql.ForwardEuropeanEngine(assets["B"])) / (90 * np.exp(-0.01 * 100 / 365))
-    payoff = cm.RainbowOption(
-        "put", 1.05, EXPIRY, [1], assets=["B"], start_date=TODAY + 100, payment_lag_days=146
-    )
+    payoff = cm.RainbowOption("put", 1.05, EXPIRY, [1], assets=["B"], start_date=TODAY + 100, payment_lag_days=146)
     assert_price(payoff, assets, per_unit * np.exp(-0.03 * 0.4))
 
 
@@ -105,9 +103,7 @@ def test_an_asian_basket_is_a_basket_of_assets_and_dates(assets):
     """Over one year, an asset at time t has the law of one with its drift and variance scaled by t."""
     cells = [(i, t) for i in (0, 1) for t in (0.4, 1.0)]
     terms = [(100.0, 0.2, 0.01), (90.0, 0.35, 0.04)]
-    stopped = [
-        process(terms[i][1] * t**0.5, terms[i][0], 0.03, 0.03 - (0.03 - terms[i][2]) * t) for i, t in cells
-    ]
+    stopped = [process(terms[i][1] * t**0.5, terms[i][0], 0.03, 0.03 - (0.03 - terms[i][2]) * t) for i, t in cells]
     matrix = [[MATRIX[i][j] * min(s, t) / (s * t) ** 0.5 for j, s in cells] for i, t in cells]
     option = ql.BasketOption(ql.AverageBasketPayoff(vanilla("call", 280), [0.5, 0.5, 1, 1]), EUROPEAN)
     expected = npv(option, ql.ChoiBasketEngine(stopped, matrix))
@@ -127,9 +123,7 @@ def test_daily_barriers_on_a_basket_that_moves_as_one():
     payoffs, expected = {}, []
     for name, (barrier_type, level, kind) in BARRIERS.items():
         shifted = level * np.exp(np.sign(level - 100) * 0.5826 * 0.2 / 252**0.5)
-        option = ql.BarrierOption(
-            barrier_type, shifted, 1.5, vanilla(kind, 100), ql.EuropeanExercise(TODAY + 146)
-        )
+        option = ql.BarrierOption(barrier_type, shifted, 1.5, vanilla(kind, 100), ql.EuropeanExercise(TODAY + 146))
         expected.append(npv(option, ql.AnalyticBarrierEngine(process())))
         payoffs[name] = cm.BarrierBasketOption(kind, 100, TODAY + 146, [1, 2], level, name, rebate=1.5)
     twins = [process(spot=40.0), process(spot=30.0)]
@@ -161,9 +155,7 @@ def test_cash_dividends_under_local_vol():
     times, strikes = [0.01, 2.0], np.linspace(10, 400, 79).tolist()
     matrix = ql.Matrix([[0.25 * (100 / k) ** 0.6] * 2 for k in strikes])
     source = process(0.25, local_vol=ql.FixedLocalVolSurface(TODAY, times, strikes, matrix, ACT365))
-    engine = ql.FdBlackScholesVanillaEngine(
-        source, cash_dividends(), 100, 300, 0, ql.FdmSchemeDesc.Douglas(), True
-    )
+    engine = ql.FdBlackScholesVanillaEngine(source, cash_dividends(), 100, 300, 0, ql.FdmSchemeDesc.Douglas(), True)
     expected = npv(ql.VanillaOption(vanilla("put", 85), EUROPEAN), engine)
     payoff = cm.BasketOption("put", 85, EXPIRY, [1])
     assert_price(payoff, [source], expected, dividends={"S0": cash_dividends()})
@@ -178,9 +170,7 @@ def test_a_bermudan_call_is_exercised_before_its_dividends():
 
 
 def test_a_proportional_dividend_scales_the_spot():
-    expected = npv(
-        ql.VanillaOption(vanilla("call", 90), EUROPEAN), ql.AnalyticEuropeanEngine(process(spot=92.0))
-    )
+    expected = npv(ql.VanillaOption(vanilla("call", 90), EUROPEAN), ql.AnalyticEuropeanEngine(process(spot=92.0)))
     paid = [cm.Dividend(0.3, proportional=0.08), cm.Dividend(1.05, proportional=0.5)]
     assert_price(cm.BasketOption("call", 90, EXPIRY, [1]), [process()], expected, dividends={"S0": paid})
 
@@ -204,9 +194,7 @@ def test_quanto(correlation):
 
 
 def test_quanto_with_cash_dividends():
-    helper = ql.FdmQuantoHelper(
-        curve(0.03).currentLink(), curve(0.06).currentLink(), flat_vol(0.15), 0.6, 1.0
-    )
+    helper = ql.FdmQuantoHelper(curve(0.03).currentLink(), curve(0.06).currentLink(), flat_vol(0.15), 0.6, 1.0)
     engine = ql.FdBlackScholesVanillaEngine(process(0.3), cash_dividends(), helper, 200, 400)
     expected = npv(ql.VanillaOption(vanilla("put", 95), EUROPEAN), engine)
     terms = {"quanto": {"S0": cm.Quanto(0.15, 0.6)}, "dividends": {"S0": cash_dividends()}}
@@ -219,9 +207,7 @@ def test_a_variance_swap_on_a_smile_is_worth_its_strip_of_options():
     forward, t = 100 * np.exp(0.02 * 182 / 365), 182 / 365
     strikes = forward * np.exp(np.linspace(-2.2, 1, 801))
     strip = [
-        ql.blackFormula(
-            int(np.sign(k - forward)) or 1, k, forward, source.blackVolatility().blackVol(t, k) * t**0.5
-        )
+        ql.blackFormula(int(np.sign(k - forward)) or 1, k, forward, source.blackVolatility().blackVol(t, k) * t**0.5)
         for k in strikes
     ]
     expected = np.exp(-0.03 * t) * 2 / t * np.trapezoid(strip / strikes, np.log(strikes))

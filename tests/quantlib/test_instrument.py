@@ -63,9 +63,7 @@ CHANGES = {
 def work(monkeypatch):
     """The names that are read, and "price" for each valuation."""
     done, read, price = [], _market.Source.read, _instrument.price
-    monkeypatch.setattr(
-        _market.Source, "read", lambda self, key, days: done.append(key) or read(self, key, days)
-    )
+    monkeypatch.setattr(_market.Source, "read", lambda self, key, days: done.append(key) or read(self, key, days))
     monkeypatch.setattr(_instrument, "price", lambda *a, **k: done.append("price") or price(*a, **k))
     return done
 
@@ -130,9 +128,7 @@ def test_a_smile_is_fitted_again_when_its_spot_moves():
 def test_instruments_share_a_live_market_and_its_discount_curve(work):
     desk, rate = Desk(), ql.SimpleQuote(0.0)
     live = cmql.LiveMarket(desk.processes, horizon=1, discount=floating_curve(rate))
-    book = [
-        cmql.Instrument(payoff, live, 0.5, 1000) for payoff in (BASKET, cm.IndexOption("put", 100, EXPIRY))
-    ]
+    book = [cmql.Instrument(payoff, live, 0.5, 1000) for payoff in (BASKET, cm.IndexOption("put", 100, EXPIRY))]
     before = np.array([each.NPV() for each in book])
     rate.setValue(0.073)
     assert [each.NPV() for each in book] == pytest.approx(before * np.exp(-0.04))

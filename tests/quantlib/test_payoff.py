@@ -64,9 +64,7 @@ def test_baskets(basket, weights, exercise):
 )
 def test_options_on_one_asset(build, sign):
     option = ql.VanillaOption(build(sign), EUROPEAN)
-    assert_same_value(
-        option, ql.AnalyticEuropeanEngine(pair()[1]), cmql.payoff(option, assets=["S1"]), pair()
-    )
+    assert_same_value(option, ql.AnalyticEuropeanEngine(pair()[1]), cmql.payoff(option, assets=["S1"]), pair())
 
 
 @pytest.mark.parametrize(("kind", "basket"), [("min", ql.MinBasketPayoff), ("max", ql.MaxBasketPayoff)])

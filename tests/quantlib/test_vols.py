@@ -85,9 +85,7 @@ def test_the_kink_where_extrapolation_begins_is_not_held_against_a_surface():
 
 def test_a_miss_beyond_the_quoted_strikes_is_reported():
     source = process(surface(strikes=(90, 95, 100, 105, 110), wings=FLAT_WINGS))
-    with pytest.warns(
-        cm.CorrModelsWarning, match="miss its Black surface .* where the surface is extrapolated"
-    ):
+    with pytest.warns(cm.CorrModelsWarning, match="miss its Black surface .* where the surface is extrapolated"):
         market = read(source)
     assert largest_miss(source, market, low=0.9, high=1.05) < 1e-3
 
@@ -124,9 +122,7 @@ def test_negative_local_variance_is_an_error_or_a_reported_repair(vol, message):
     source = process(surface(vol))
     with pytest.raises(cm.CorrModelsError, match=f"A has negative local variance {message}.*repair=True"):
         read(source)
-    with pytest.warns(
-        cm.CorrModelsWarning, match=r"A: repaired .* move by up to \d.\d\d vol points"
-    ) as caught:
+    with pytest.warns(cm.CorrModelsWarning, match=r"A: repaired .* move by up to \d.\d\d vol points") as caught:
         market = read(source, repair=True)
     assert str(caught[0].message) in market.notes
     assert market.asset("A").vol.vols.min() > 0.005

@@ -36,9 +36,7 @@ def test_the_paper_s_dax_steps_give_the_exact_mean_and_deviation():
 
 def test_the_paper_s_own_scheme_is_far_off_there_and_says_so():
     with pytest.warns(cm.CorrModelsWarning, match="too coarse"):
-        paths = DAX.simulate(
-            [0.25], 200, cm.schemes.FastSecondOrder(), 0.025, 1, record="average_correlation"
-        )
+        paths = DAX.simulate([0.25], 200, cm.schemes.FastSecondOrder(), 0.025, 1, record="average_correlation")
     assert paths.average_correlation.mean() == pytest.approx(0.839, abs=0.003)
 
 
@@ -47,9 +45,7 @@ def test_the_paper_s_own_scheme_is_far_off_there_and_says_so():
 def test_the_mean_is_exact_in_one_step_of_any_length(case, dt):
     process = HARD[case]
     matrices = final_matrices(process, dt, 20_000, cm.schemes.MomentMatched(), dt)
-    assert_moments(
-        matrices, process, dt, [[pair] for pair in zip(*np.tril_indices(process.dim, -1), strict=True)]
-    )
+    assert_moments(matrices, process, dt, [[pair] for pair in zip(*np.tril_indices(process.dim, -1), strict=True)])
 
 
 @pytest.mark.parametrize("case", HARD)

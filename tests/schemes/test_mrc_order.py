@@ -24,20 +24,13 @@ def weak_error(case, scheme, n_steps, n_paths):
     """The norm of the errors in the first four moments, averaged over pairs, and its standard error."""
     process, t = CASES[case]
     rows, columns = np.tril_indices(process.dim, -1)
-    exact = [
-        np.mean([process.moment([pair] * k, t) for pair in zip(rows, columns, strict=True)])
-        for k in (1, 2, 3, 4)
-    ]
+    exact = [np.mean([process.moment([pair] * k, t) for pair in zip(rows, columns, strict=True)]) for k in (1, 2, 3, 4)]
     means, covariances = [], []
     for batch in range(math.ceil(n_paths / BATCH)):
-        matrices = final_matrices(
-            process, t, min(n_paths, BATCH), scheme(), t / n_steps, 1000 * n_steps + batch
-        )
+        matrices = final_matrices(process, t, min(n_paths, BATCH), scheme(), t / n_steps, 1000 * n_steps + batch)
         entries = np.ascontiguousarray(matrices[:, rows, columns].T)
         squares = entries * entries
-        powers = np.array(
-            [power.mean(axis=0) for power in (entries, squares, squares * entries, squares * squares)]
-        )
+        powers = np.array([power.mean(axis=0) for power in (entries, squares, squares * entries, squares * squares)])
         means.append(powers.mean(axis=1))
         covariances.append(np.cov(powers))
     errors = np.mean(means, axis=0) - exact

@@ -146,9 +146,7 @@ def test_shocks_are_gaussian_and_realise_the_mean_correlation(scheme):
     market = cm.Market.flat([1.0] * 3, [1.0] * 3, rate=0.0)
     generator = cm.PathGenerator(market, process, scheme(), dt)
     with pytest.warns(cm.CorrModelsWarning) if first_order else nullcontext():
-        spots = generator.generate(
-            [dt], n_paths // (10 if first_order else 1), seed=1, record="spot"
-        ).spot.values
+        spots = generator.generate([dt], n_paths // (10 if first_order else 1), seed=1, record="spot").spot.values
     shocks = (np.log(spots[:, 0]) + dt / 2) / np.sqrt(dt)
     assert_mean(np.hstack([shocks, shocks**2, shocks**4]), np.repeat([0, 1, 3], 3))
     expected = 0.9 if first_order else process.mean_time_average(dt)[0, 1]
@@ -157,7 +155,5 @@ def test_shocks_are_gaussian_and_realise_the_mean_correlation(scheme):
 
 @pytest.mark.parametrize("scheme", FAST + GENERAL)
 def test_threads_do_not_change_paths(scheme):
-    one, two = (
-        PAPER.simulate([0.004], 20_000, scheme(), 0.002, 1, workers).correlation for workers in (1, 2)
-    )
+    one, two = (PAPER.simulate([0.004], 20_000, scheme(), 0.002, 1, workers).correlation for workers in (1, 2))
     np.testing.assert_array_equal(one, two)

@@ -13,9 +13,7 @@ import corrmodels as cm
 from tests.simulation.user_code import FaultyPayoff, KillsItsWorker, Wobbling
 
 VOL = cm.LocalVol([0.0], [50, 100, 150], [[0.4, 0.25, 0.2]])
-MARKET = cm.Market(
-    [cm.Asset(name, 100, cm.Curve.exponential(0.01), VOL) for name in "ABC"], cm.Curve.exponential(0)
-)
+MARKET = cm.Market([cm.Asset(name, 100, cm.Curve.exponential(0.01), VOL) for name in "ABC"], cm.Curve.exponential(0))
 C = cm.equicorrelation(3, 0.5)
 MRC = cm.PathGenerator(MARKET, cm.MRC(x0=C, kappa=2.0, c=C, a=0.8), dt=0.05)
 BOOK = {"index": cm.IndexOption("call", 100, 0.2), "worst": cm.WorstOfOption("put", 1.0, 0.1)}
@@ -86,9 +84,7 @@ def test_quantlib_dates_reach_other_processes(pool):
         "running": cm.WorstOfOption("put", 1.0, today + 30, start_date=today - 7, fixings=fixings),
         "swap": cm.CorrelationSwap(today + 28, schedule=ql.MakeSchedule(today, today + 28, ql.Period("1W"))),
     }
-    xr.testing.assert_identical(
-        cm.price(book, generator, 100, 1, executor=pool), cm.price(book, generator, 100, 1)
-    )
+    xr.testing.assert_identical(cm.price(book, generator, 100, 1, executor=pool), cm.price(book, generator, 100, 1))
 
 
 def test_a_payoff_that_cannot_be_sent_is_explained(pool):

@@ -37,9 +37,7 @@ def test_record_chooses_what_is_kept():
     everything = GENERATOR.generate([0.5], 100, seed=1)
     some = GENERATOR.generate([0.5], 100, seed=1, record=["index_level", "average_correlation"])
     assert set(some) == {"index_level", "average_correlation"}
-    np.testing.assert_allclose(
-        some.average_correlation, (everything.correlation.sum(["asset", "asset2"]) - 3) / 6
-    )
+    np.testing.assert_allclose(some.average_correlation, (everything.correlation.sum(["asset", "asset2"]) - 3) / 6)
 
 
 def test_a_seed_gives_the_same_paths_on_one_thread_and_on_two():

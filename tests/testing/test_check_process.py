@@ -80,9 +80,7 @@ def every_payoff():
 
 def test_the_guides_process_prices_every_payoff(guide):
     payoffs = {type(payoff).__name__: payoff for payoff in every_payoff()}
-    public = {
-        name for name, kind in vars(cm).items() if isinstance(kind, type) and issubclass(kind, cm.Payoff)
-    }
+    public = {name for name, kind in vars(cm).items() if isinstance(kind, type) and issubclass(kind, cm.Payoff)}
     assert set(payoffs) == public - {"Payoff"}
     # Once it has jumped at the first step and cannot leave, the process is constant correlation.
     stuck = guide["RegimeSwitching"](calm=0.3, stressed=0.7, rate_in=1e9, rate_out=0.0)
@@ -96,9 +94,7 @@ def test_the_guides_process_prices_every_payoff(guide):
 
 @pytest.mark.parametrize("name", PROCESSES)
 def test_built_in_processes_price_every_payoff(name):
-    payoffs = {
-        type(payoff).__name__: payoff for payoff in every_payoff() if "Bermudan" not in str(type(payoff))
-    }
+    payoffs = {type(payoff).__name__: payoff for payoff in every_payoff() if "Bermudan" not in str(type(payoff))}
     result = cm.price(payoffs, cm.PathGenerator(MARKET, PROCESSES[name]), 256, seed=1)
     assert np.isfinite(result.price).all()
     assert (result.stderr > 0).all()

@@ -73,9 +73,7 @@ class Book:
         """What ``corrmodels.ladder`` gives, by ``model``. The arguments are those of ``price``."""
         return self._run(cm.ladder, {**self.ladder_settings, **options}, progress)
 
-    def _run(
-        self, job: Callable[..., xr.Dataset], given: dict[str, Any], progress: Progress | None
-    ) -> xr.Dataset:
+    def _run(self, job: Callable[..., xr.Dataset], given: dict[str, Any], progress: Progress | None) -> xr.Dataset:
         options = {key: value for key, value in self.settings.items() if key in _keywords(job)} | given
         options["seed"] = resolve_seed(options.get("seed"))
         results = {}

@@ -138,16 +138,12 @@ class Builder:
                     f'{value!r} is not a matrix; give a number, "market", rows, or {{ file = "..." }}'
                 )
             if self.market.correlation is None:
-                raise CorrModelsError(
-                    "the market has no correlation matrix; give it one, or give a number here"
-                )
+                raise CorrModelsError("the market has no correlation matrix; give it one, or give a number here")
             return self.market.correlation
 
     def _covariance(self, table: Any) -> Any:
         if not isinstance(table, Mapping) or table.keys() != {"correlation", "vols"}:
-            raise CorrModelsError(
-                'x0 is a covariance matrix; give rows, or { correlation = "market", vols = 0.2 }'
-            )
+            raise CorrModelsError('x0 is a covariance matrix; give rows, or { correlation = "market", vols = 0.2 }')
         matrix = self._matrix(table["correlation"], "x0.correlation")
         vols = per_asset(table["vols"], self.market.names, "x0.vols")
         for vol in vols:
@@ -160,9 +156,7 @@ class Builder:
             spelling = {name.casefold(): name for name in (*self.market.names, self._index_name)}
             return closes.rename(columns=lambda name: spelling.get(name.casefold(), name))
         if key == "fixings" and isinstance(value, Mapping):
-            return {
-                times(day, self.market.date, "a date in fixings"): prices for day, prices in value.items()
-            }
+            return {times(day, self.market.date, "a date in fixings"): prices for day, prices in value.items()}
         if key == "benchmark" and value in ("index", self._index_name) and value not in self.market.names:
             return None
         if key == "assets" and isinstance(value, list) and not all(isinstance(name, str) for name in value):

@@ -44,14 +44,10 @@ def trade_times(terms: Mapping[str, Any], today: datetime.date | None, needs_sta
         for key in found.keys() - {"start_date"}:
             for value in given[key] if isinstance(given[key], list) else [given[key]]:
                 if isinstance(value, str) and is_tenor(value.strip()):
-                    raise CorrModelsError(
-                        f"{key} {value!r} could count from today or from start_date; give a date"
-                    )
+                    raise CorrModelsError(f"{key} {value!r} could count from today or from start_date; give a date")
     for key in sorted(schedules, key=lambda key: key != "schedule"):
         if key == "schedule" and "start" in schedules[key] and needs_start and "start_date" not in given:
-            raise CorrModelsError(
-                "schedule has a start, but the trade itself would start today; give it a start_date"
-            )
+            raise CorrModelsError("schedule has a start, but the trade itself would start today; give it a start_date")
         last = found.get("schedule", [None])[-1:] if isinstance(found.get("schedule"), list) else []
         bounds = {
             "start": found.get("start_date") or today,
@@ -70,9 +66,7 @@ def _schedule(
     reject_unknown(terms, _KEYS, f"the schedule {what}")
     for key in ("calendar", "every", "end"):
         if key not in terms and bounds.get(key) is None:
-            raise CorrModelsError(
-                f'{what} needs {key}, as in {{ calendar = "TARGET", every = "3M", end = "2Y" }}'
-            )
+            raise CorrModelsError(f'{what} needs {key}, as in {{ calendar = "TARGET", every = "3M", end = "2Y" }}')
     start = times(terms.get("start", bounds.get("start", today)), today, f"{what}.start")
     end = times(
         terms.get("end", bounds.get("end")),
@@ -83,9 +77,7 @@ def _schedule(
         raise CorrModelsError(f"{what} needs a start and a later end, as dates or tenors and not as years")
     every = str(terms["every"]).strip().upper()
     if not re.fullmatch(r"[1-9]\d{0,2}[DWMY]", every):
-        raise CorrModelsError(
-            f'{what}.every must be a period such as "1D", "2W", "3M" or "1Y", not {terms["every"]!r}'
-        )
+        raise CorrModelsError(f'{what}.every must be a period such as "1D", "2W", "3M" or "1Y", not {terms["every"]!r}')
     convention = getattr(ql, one_of(terms.get("convention", "Following"), f"{what}.convention", _CONVENTIONS))
     at_end = convention if "end" in terms else ql.Unadjusted  # the trade's own last date stays as it is
     calendar = _calendar(terms["calendar"], f"{what}.calendar")

@@ -103,9 +103,7 @@ def _fit(request: Request, market: cm.Market, progress: Progress) -> calibration
         raise CorrModelsError(
             f"{request.market} has no index vols to fit; name an index in market.toml, and give it vols"
         )
-    maturity = (
-        usual_maturity(market) if request.maturity is None else _maturity(request.maturity, market.date)
-    )
+    maturity = usual_maturity(market) if request.maturity is None else _maturity(request.maturity, market.date)
     with warnings.catch_warnings(action="ignore", category=CorrModelsWarning):  # the fit's notes repeat them
         return getattr(calibration, request.method.replace("-", "_"))(market, maturity, **options)
 
@@ -124,10 +122,7 @@ def _maturity(text: str, today: datetime.date | None) -> Any:
 
 def _surface_tables(market: cm.Market) -> list[Table]:
     errors, reasons = surface_errors(market), dropped_quotes(market)["reason"].value_counts()
-    rows = [
-        [row.Index, f"{row.used:,}", f"{row.dropped:,}", f"{100 * row.error:.2f}"]
-        for row in errors.itertuples()
-    ]
+    rows = [[row.Index, f"{row.used:,}", f"{row.dropped:,}", f"{100 * row.error:.2f}"] for row in errors.itertuples()]
     found = [
         Table("Surfaces fitted to quotes", ["name", "used", "dropped", "error, in vol points"], rows),
         Table(

@@ -48,9 +48,7 @@ def price(request: Request, tolerance: float | None) -> None:
 
 def risk(request: Request, pairs: bool, parameters: bool, shifts: dict[str, str | None]) -> None:
     extras = _given(pairs="all" if pairs else None, parameters="all" if parameters else None)
-    ladder: dict[str, Any] = {
-        name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()
-    }
+    ladder: dict[str, Any] = {name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()}
 
     def job(book: Book, options: dict[str, Any]) -> xr.Dataset:
         if not ladder and not book.ladder_settings:
@@ -70,9 +68,7 @@ def _shifts(text: str, option: str) -> list[float]:
         parts = [part.strip() for part in text.split(",")]
         shifts = [float(part[:-1]) / 100 if part.endswith("%") else float(part) for part in parts]
     except ValueError:
-        raise CorrModelsError(
-            f"{option} must be numbers such as -0.1,0,0.1 or -10%,0,10%, not {text!r}"
-        ) from None
+        raise CorrModelsError(f"{option} must be numbers such as -0.1,0,0.1 or -10%,0,10%, not {text!r}") from None
     if any(abs(shift) >= 1 and not part.endswith("%") for shift, part in zip(shifts, parts, strict=True)):
         raise CorrModelsError(f"{option} {text} could be in percent; write a shift of 10% as 0.1 or as 10%")
     return shifts
@@ -121,23 +117,14 @@ def _check_outputs(request: Request) -> None:
 def _book(request: Request) -> Book:
     """With the request's market and models, and with one seed for all of its runs."""
     stems = [path.stem for path in request.models]
-    models = {
-        path.stem if stems.count(path.stem) == 1 else str(path): cm.load_model(path)
-        for path in request.models
-    }
+    models = {path.stem if stems.count(path.stem) == 1 else str(path): cm.load_model(path) for path in request.models}
     market = read_market(request.market) if request.market else None
     if request.book is None:
         book = example_book(market, models=models)
         if request.n_paths is not None and request.n_paths < book.settings["n_paths"]:
             book = dataclasses.replace(book, settings={**book.settings, "control_variates": False})  # too few
-    elif (
-        request.book.is_dir() or request.book.suffix.lower() == ".xlsx" or request.book.name == "market.toml"
-    ):
-        raise CorrModelsError(
-            f"{request.book} is not a book, which is a TOML file; give a market with --market"
-        )
+    elif request.book.is_dir() or request.book.suffix.lower() == ".xlsx" or request.book.name == "market.toml":
+        raise CorrModelsError(f"{request.book} is not a book, which is a TOML file; give a market with --market")
     else:
         book = read_book(request.book, market, models=models)
-    return dataclasses.replace(
-        book, settings={**book.settings, "seed": resolve_seed(book.settings.get("seed"))}
-    )
+    return dataclasses.replace(book, settings={**book.settings, "seed": resolve_seed(book.settings.get("seed"))})

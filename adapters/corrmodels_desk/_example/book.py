@@ -22,9 +22,7 @@ def example_book(market: cm.Market | None = None, *, models: Models | None = Non
     The market is by default ``example_market()``. The book's ``text`` is TOML to start your own from.
     """
     market = market or example_market()
-    ends = [
-        process.times[-1] for process in (models or {}).values() if isinstance(process, cm.BlendedCorrelation)
-    ]
+    ends = [process.times[-1] for process in (models or {}).values() if isinstance(process, cm.BlendedCorrelation)]
     maturity = usual_maturity(market, *ends)
     book = build_book(_text(market, maturity), Path("the example book"), market, models)
     if models:
@@ -85,9 +83,7 @@ c = {matrix}
 a = {example_mrc(market).a[0]}
 """
     text += trade("index call 100%", "IndexOption", _NOTIONAL / level, kind='"call"', strike=_rounded(level))
-    text += trade(
-        "index put 90%", "IndexOption", _NOTIONAL / level, kind='"put"', strike=_rounded(0.9 * level)
-    )
+    text += trade("index put 90%", "IndexOption", _NOTIONAL / level, kind='"put"', strike=_rounded(0.9 * level))
     text += trade("worst-of put", "WorstOfOption", kind='"put"', strike=1.0, assets=first)
     text += trade("best-of call", "BestOfOption", kind='"call"', strike=1.0, assets=last)
     if market.dim > 1:

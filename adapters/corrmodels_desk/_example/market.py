@@ -86,9 +86,7 @@ def market_files() -> dict[str, str]:
     assets = {"spot": [*spots, _INDEX_LEVEL], "weight": [*weights, np.nan], "dividend_yield": _YIELD}
     tables = {
         "assets.csv": pd.DataFrame(assets, index=[*names, _INDEX]),
-        "local_vols.csv": pd.DataFrame(local_vols, columns=["name", "days", "level", "local_vol"]).set_index(
-            "name"
-        ),
+        "local_vols.csv": pd.DataFrame(local_vols, columns=["name", "days", "level", "local_vol"]).set_index("name"),
         "correlation.csv": pd.DataFrame(correlation.round(3), index=names, columns=names),
     }
     texts = {name: table.to_csv(index_label="name", lineterminator="\n") for name, table in tables.items()}

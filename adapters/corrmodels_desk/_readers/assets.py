@@ -50,14 +50,9 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
     """Every row by name, and the name of the one that is the index."""
     sheet = files.sheet("assets")
     table = read_table(sheet, _COLUMNS, ["name", "spot"])
-    whole_number(
-        len(table.body) - bool(files.index), f"the number of assets in {sheet.source}", low=1, high=MAX_ASSETS
-    )
+    whole_number(len(table.body) - bool(files.index), f"the number of assets in {sheet.source}", low=1, high=MAX_ASSETS)
     for cell in table.unused:
-        if (
-            re.search("div|yield|quanto|fx|repo|borrow|weight", cell.text.lower())
-            and not sheet.settings.columns
-        ):
+        if re.search("div|yield|quanto|fx|repo|borrow|weight", cell.text.lower()) and not sheet.settings.columns:
             raise sheet.error(
                 cell,
                 "would not be read; remove it, or "
@@ -68,9 +63,7 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
     names = distinct_names(sheet, table["name"])
     index = next((name for name in names if name.casefold() == (files.index or "").casefold()), None)
     if files.index and index is None:
-        raise CorrModelsError(
-            f"{files.source} names the index {files.index!r}, but {sheet.source} has no such row"
-        )
+        raise CorrModelsError(f"{files.source} names the index {files.index!r}, but {sheet.source} has no such row")
 
     spots = positive_numbers(sheet, table["spot"], "a spot")
     weights = _weights(table, np.array([name == index for name in names]), files)
@@ -103,9 +96,7 @@ def _quanto(given: dict[str, float]) -> Quanto | None:
 def _weights(table: Table, is_index: np.ndarray, files: MarketFiles) -> Array:
     sheet = table.sheet
     if "weight" not in table:
-        files.notes.append(
-            f"{sheet.source} has no column of weights, so the index weighs its members equally"
-        )
+        files.notes.append(f"{sheet.source} has no column of weights, so the index weighs its members equally")
         return np.full(is_index.size, 1 / (~is_index).sum())
     weights = numbers(sheet, table["weight"], "a weight", required=False)
     for k in np.flatnonzero(~is_index & ~(weights >= 0)):

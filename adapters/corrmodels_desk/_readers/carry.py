@@ -36,9 +36,7 @@ def _times(table: Table, column: str, today: datetime.date) -> list[float]:
     return [year_fraction(value, today, column) for value in when]
 
 
-def read_forwards(
-    sheet: Sheet, today: datetime.date, spots: Mapping[str, float]
-) -> dict[str, dict[float, float]]:
+def read_forwards(sheet: Sheet, today: datetime.date, spots: Mapping[str, float]) -> dict[str, dict[float, float]]:
     """Each name's forwards by time, without those that have expired."""
     table = read_table(sheet, _FORWARDS, list(_FORWARDS))
     if not table.body:
@@ -50,9 +48,7 @@ def read_forwards(
         if abs(np.log(level / spots[name])) > 0.5 + 0.2 * abs(t):
             raise sheet.error(cell, f"is too far from the spot of {name}, {spots[name]:g}, to be its forward")
         if t > SAME_TIME and forwards.setdefault(name, {}).setdefault(t, level) != level:
-            raise sheet.error(
-                cell, f"is a second forward of {name} for that expiry, and differs from the first"
-            )
+            raise sheet.error(cell, f"is a second forward of {name} for that expiry, and differs from the first")
     return forwards
 
 
@@ -69,9 +65,7 @@ def read_dividends(
             raise sheet.error(table["cash"][k], "is not cash; put it in a column named proportional")
     if "proportional" in table:
         proportional = fractions(sheet, table["proportional"], _PROPORTION, table.heading("proportional"))
-    rows = zip(
-        names(sheet, table["name"], known), _times(table, "date", today), cash, proportional, strict=True
-    )
+    rows = zip(names(sheet, table["name"], known), _times(table, "date", today), cash, proportional, strict=True)
     dividends: dict[str, list[Dividend]] = {}
     for cell, (name, t, *amounts) in zip(table["date"], rows, strict=True):
         if np.isnan(amounts).all():
@@ -126,7 +120,4 @@ def proportional_dividends(asset: Asset) -> list[Dividend]:
     """Dividends in proportion to the spot that give the same forwards."""
     times = np.array([paid.time for paid in asset.dividends])
     remaining = np.append(asset.spot, asset.forward(times) / asset.growth(times))
-    return [
-        Dividend(t, proportional=1 - kept)
-        for t, kept in zip(times, remaining[1:] / remaining[:-1], strict=True)
-    ]
+    return [Dividend(t, proportional=1 - kept) for t, kept in zip(times, remaining[1:] / remaining[:-1], strict=True)]

@@ -54,9 +54,7 @@ def correlation_matrix(sheet: Sheet) -> pd.DataFrame:
         place = {cell.text.casefold(): column for cell, column in zip(top, columns, strict=True)}
         for cell in side:
             if cell.text.casefold() not in place:
-                raise sheet.error(
-                    cell, f"heads a row but no column; the columns are {listing(c.text for c in top)}"
-                )
+                raise sheet.error(cell, f"heads a row but no column; the columns are {listing(c.text for c in top)}")
         columns = [place[cell.text.casefold()] for cell in side]
     cells = [cell for row in body for cell in row.cells(columns)]
     values = numbers(sheet, cells, "a correlation", required=False)

@@ -18,8 +18,7 @@ def surface_errors(market: Market) -> pd.DataFrame:
     with a quote in use; the surface is extrapolated beyond it.
     """
     rows = [
-        (name, len(fit.quotes), len(fit.dropped), fit.error, fit.expiries[-1])
-        for name, fit in _fits(market).items()
+        (name, len(fit.quotes), len(fit.dropped), fit.error, fit.expiries[-1]) for name, fit in _fits(market).items()
     ]
     return pd.DataFrame(rows, columns=["name", "used", "dropped", "error", "last_expiry"]).set_index("name")
 

@@ -40,9 +40,7 @@ def read_history(path: FilePath, **settings: Any) -> pd.DataFrame:
         raise CorrModelsError(f"{sheet.source} holds no closes")
     frame = frame.drop_duplicates()
     for k in frame.index[frame.duplicated(["date", "name"])]:
-        raise sheet.error(
-            cells[k], f"is a second close of {names[k]} on {days[k]}, and differs from the first"
-        )
+        raise sheet.error(cells[k], f"is a second close of {names[k]} on {days[k]}, and differs from the first")
     wide = frame.pivot(index="date", columns="name", values="close")
     return wide.reindex(columns=list(dict.fromkeys(names))).rename_axis(columns=None)
 
@@ -54,9 +52,7 @@ def _wide_form(sheet: Sheet) -> tuple[list[Any], list[str], list[Cell], np.ndarr
     columns = [k for k in sorted(used) if k > date_column or (k < date_column and top.cell(k).text)]
     names = header.distinct_names(sheet, top.cells(columns))
     if {"open", "high", "low"} <= set(map(plain, names)):
-        raise sheet.error(
-            top.cell(columns[0]), "starts the bars of one name; give a column of closes for each name"
-        )
+        raise sheet.error(top.cell(columns[0]), "starts the bars of one name; give a column of closes for each name")
     by_name = [[row.cell(k) for row in body] for k in columns]
     closes = [positive_numbers(sheet, cells, "a close", required=False) for cells in by_name]
     return (

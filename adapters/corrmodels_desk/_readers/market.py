@@ -43,9 +43,7 @@ def read_market(path: FilePath, **terms: Any) -> Market:
     quoted = {}
     for table, name, rows, quotes in _vol_rows(files, assets):
         if sources.setdefault(name, table) != table:
-            raise CorrModelsError(
-                f"{files.path} has vols for {name} in both {sources[name]} and {table}; keep one"
-            )
+            raise CorrModelsError(f"{files.path} has vols for {name} in both {sources[name]} and {table}; keep one")
         if table == "local_vols":
             assets[name] = dataclasses.replace(assets[name], vol=_local_vol(name, rows, quotes))
         else:
@@ -97,9 +95,7 @@ def _carried_assets(files: MarketFiles, listings: dict[str, Listing]) -> dict[st
     return assets
 
 
-def _vol_rows(
-    files: MarketFiles, assets: dict[str, Asset]
-) -> Iterator[tuple[str, str, pd.DataFrame, Quotes]]:
+def _vol_rows(files: MarketFiles, assets: dict[str, Asset]) -> Iterator[tuple[str, str, pd.DataFrame, Quotes]]:
     """For each table of vols and each name in it, its rows with ``time`` and with strikes as levels."""
     for table, read in _VOL_TABLES.items():
         if table not in files:
@@ -126,20 +122,14 @@ def _levels(asset: Asset, rows: pd.DataFrame, quotes: Quotes) -> Array:
         return strikes * (forwards if basis == "forward" else asset.spot)
     if sheet.settings.strikes is None:
         levels = np.unique(strikes)
-        could_be_shares = any(
-            np.isclose(levels, one).any() and levels[0] < one < levels[-1] for one in (1, 100)
-        )
+        could_be_shares = any(np.isclose(levels, one).any() and levels[0] < one < levels[-1] for one in (1, 100))
         if basis == "unlabelled" and could_be_shares:
             raise sheet.error(cell, f"could be a strike or a moneyness; {remedy}")
         reach = 1.15 if could_be_shares else 2.0
-        if (
-            levels[0] > reach * max(asset.spot, forwards.max())
-            or levels[-1] < min(asset.spot, forwards.min()) / reach
-        ):
+        if levels[0] > reach * max(asset.spot, forwards.max()) or levels[-1] < min(asset.spot, forwards.min()) / reach:
             raise sheet.error(
                 cell,
-                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}; "
-                f"check it, or {remedy}",
+                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}; check it, or {remedy}",
             )
     return strikes
 
@@ -148,9 +138,7 @@ def _local_vol(name: str, rows: pd.DataFrame, quotes: Quotes) -> LocalVol:
     sheet = quotes.sheet
     rows = rows.drop_duplicates(["time", "strike", "vol"])
     for row in rows.index[rows.duplicated(["time", "strike"])]:
-        raise CorrModelsError(
-            f"{sheet.source}, row {row}: {name} has a second local vol at this time and level"
-        )
+        raise CorrModelsError(f"{sheet.source}, row {row}: {name} has a second local vol at this time and level")
     for row in rows.index[rows["vol"].isna()]:
         raise CorrModelsError(f"{sheet.source}, row {row}: the local vol of {name} is missing")
     if sheet.settings.units is None and rows["vol"].median() > 10 * _LOWEST_LOCAL_VOL:
@@ -175,9 +163,7 @@ def _fitted(
     fits: dict[str, SurfaceFit] = {}
     for rate in dict.fromkeys(listings[name].rate for name in quoted):
         group = [name for name in quoted if listings[name].rate == rate]
-        pillars = [
-            (name, *pillar) for name in group for pillar in carry.forward_pillars(assets[name]).items()
-        ]
+        pillars = [(name, *pillar) for name in group for pillar in carry.forward_pillars(assets[name]).items()]
         fits |= fit_surfaces(
             pd.concat([quoted[name].drop(columns=["time", "cell"]) for name in group]),
             spots={name: listings[name].spot for name in group},
@@ -219,9 +205,7 @@ def _correlation(files: MarketFiles, members: list[str]) -> pd.DataFrame:
     if files.repair_correlation:
         matrix, given = nearest_correlation(matrix), matrix
         change = np.abs(matrix.to_numpy() - given.to_numpy()).max()
-        files.notes.append(
-            f"the correlation matrix was repaired on request; no entry moved by over {change:.3g}"
-        )
+        files.notes.append(f"the correlation matrix was repaired on request; no entry moved by over {change:.3g}")
     require_valid(matrix, sheet, f"set repair_correlation = true in {files.source} to use that")
     return matrix
 
@@ -230,17 +214,11 @@ def among(matrix: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFr
     """The rows and columns of ``names``, whatever their letter case. Without labels, the order is theirs."""
     if isinstance(matrix.index, pd.RangeIndex):
         if len(matrix) != len(names):
-            raise CorrModelsError(
-                f"the matrix has {len(matrix)} rows and no labels, but there are {len(names)} assets"
-            )
-        notes.append(
-            "the correlation matrix has no labels, so its rows were taken in the order of the assets"
-        )
+            raise CorrModelsError(f"the matrix has {len(matrix)} rows and no labels, but there are {len(names)} assets")
+        notes.append("the correlation matrix has no labels, so its rows were taken in the order of the assets")
         return pd.DataFrame(matrix.to_numpy(), index=names, columns=names)
     place = {label.casefold(): k for k, label in enumerate(matrix.index)}
     if lacking := [name for name in names if name.casefold() not in place]:
-        raise CorrModelsError(
-            f"the matrix has no row for {listing(lacking)}; it names {listing(matrix.index)}"
-        )
+        raise CorrModelsError(f"the matrix has no row for {listing(lacking)}; it names {listing(matrix.index)}")
     order = [place[name.casefold()] for name in names]
     return pd.DataFrame(matrix.to_numpy()[np.ix_(order, order)], index=names, columns=names)

@@ -82,9 +82,7 @@ class MarketFiles:
 
     def sheet(self, table: str) -> Sheet:
         if table not in self:
-            raise CorrModelsError(
-                f"{self.path} lacks {f'a sheet named {table}' if self._book else f'{table}.csv'}"
-            )
+            raise CorrModelsError(f"{self.path} lacks {f'a sheet named {table}' if self._book else f'{table}.csv'}")
         return self._load(table, self._settings(table))
 
     def _load(self, table: str, settings: Settings) -> Sheet:
@@ -127,8 +125,7 @@ class MarketFiles:
             nearest += [title for title in tables if len(title) > 6 and plain(stems[entry]).startswith(title)]
             if nearest and tables[nearest[0]] not in entries:
                 raise CorrModelsError(
-                    f"{self.path} has {entry}, which would not be read; "
-                    f"name it {tables[nearest[0]]}, or remove it"
+                    f"{self.path} has {entry}, which would not be read; name it {tables[nearest[0]]}, or remove it"
                 )
             self.notes.append(f"{entry} is not one of a market's tables, and was not read")
         return entries
@@ -183,9 +180,7 @@ class MarketFiles:
 
     def _horizon(self) -> float:
         end: datetime.date | float = expiries(*self._term("horizon"), "years", self.date)[0]
-        return number(
-            year_fraction(end, self.date, "horizon"), f"the horizon in {self.source}", positive=True
-        )
+        return number(year_fraction(end, self.date, "horizon"), f"the horizon in {self.source}", positive=True)
 
 
 class _Term(Sheet):

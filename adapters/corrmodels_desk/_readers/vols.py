@@ -30,9 +30,7 @@ from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import FilePath
 
 VOL = Scale("a vol", quantile=0.5, decimal_to=2.0, percent_above=4.0)
-VOL_HEADINGS = (
-    "vol > impliedvol impliedvolatility iv ivol implvol impvol volatility sigma blackvol > midvol midiv"
-)
+VOL_HEADINGS = "vol > impliedvol impliedvolatility iv ivol implvol impvol volatility sigma blackvol > midvol midiv"
 VOL_TITLES = ("impliedvols", "impliedvol", "impliedvolatility", "impliedvolatilities", "vols")
 
 _STRIKE = (
@@ -46,9 +44,7 @@ _TRADES = {
     "settlementprice > close closeprice last lastprice ltp",
     "volume": "volume > tradedvolume totalvolume contracts",
 }
-_KINDS = dict.fromkeys(["call", "calls", "c", "ce"], "call") | dict.fromkeys(
-    ["put", "puts", "p", "pe"], "put"
-)
+_KINDS = dict.fromkeys(["call", "calls", "c", "ce"], "call") | dict.fromkeys(["put", "puts", "p", "pe"], "put")
 
 
 @dataclass(frozen=True)
@@ -100,9 +96,7 @@ def price_quotes(sheet: Sheet, today: datetime.date | None, known: Sequence[str]
     return quotes
 
 
-def _vols(
-    sheet: Sheet, columns: header.Columns, today: datetime.date | None, known: Sequence[str] | None
-) -> Quotes:
+def _vols(sheet: Sheet, columns: header.Columns, today: datetime.date | None, known: Sequence[str] | None) -> Quotes:
     required = ["expiry", "strike", "vol"]
     if table := find_table(sheet, columns, required):
         return _long_form(table, today, known)
@@ -159,9 +153,7 @@ def _strikes(sheet: Sheet, cells: Sequence[Cell], heading: str) -> tuple[Array, 
         if not marked.all() and np.median(values[~marked]) > 5:
             values[~marked] = hundredths(values[~marked])
         for k in np.flatnonzero((values <= 0) | (values > 20)):
-            raise sheet.error(
-                cells[k], "is not a moneyness, which is the strike's share of the spot or forward"
-            )
+            raise sheet.error(cells[k], "is not a moneyness, which is the strike's share of the spot or forward")
     return values, basis
 
 
@@ -178,9 +170,7 @@ def _grid_axis(row: Row) -> list[int]:
 
 def _is_dated_title(sheet: Sheet, position: int) -> bool:
     """A row such as "As of, 2030-06-21" is narrower than the grid under it."""
-    return (
-        len(sheet.rows[position].texts) < len(sheet.rows[-1].texts) and len(sheet.rows[position].filled) <= 2
-    )
+    return len(sheet.rows[position].texts) < len(sheet.rows[-1].texts) and len(sheet.rows[position].filled) <= 2
 
 
 def _grid(sheet: Sheet, position: int, today: datetime.date | None, known: Sequence[str] | None) -> Quotes:
@@ -200,9 +190,7 @@ def _grid(sheet: Sheet, position: int, today: datetime.date | None, known: Seque
 
     cells = [cell for row in body for cell in row.cells(columns)]
     i, j = np.divmod(np.arange(len(cells)), len(columns))
-    (strike_cells, of_strike), (expiry_cells, of_expiry) = ((down, i), (across, j))[
-        :: 1 if strikes_down else -1
-    ]
+    (strike_cells, of_strike), (expiry_cells, of_expiry) = ((down, i), (across, j))[:: 1 if strikes_down else -1]
     data: dict[str, Any] = {}
     if len(side) == 2:
         data["name"] = np.array(names(sheet, [row.cell(side[0]) for row in body], known))[i].tolist()
@@ -219,9 +207,7 @@ def _grid(sheet: Sheet, position: int, today: datetime.date | None, known: Seque
 def _axis_named(label: str) -> str | None:
     if plain(label) in EXPIRY.split() or re.search("expir|maturit|tenor", label.lower()):
         return "expiry"
-    return (
-        "strike" if plain(label) in _STRIKE.split() or re.search("strike|moneyness", label.lower()) else None
-    )
+    return "strike" if plain(label) in _STRIKE.split() or re.search("strike|moneyness", label.lower()) else None
 
 
 def _orientation(sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell]) -> tuple[bool, str, str]:

@@ -56,9 +56,7 @@ def write_report(
         "format_version": REPORT_FORMAT,
         "market": describe_market(book.market),
         "runs": describe_models(results),
-        "warnings": [
-            f"{name}: {line}" for name, own in models.items() for line in own["warnings"].splitlines()
-        ],
+        "warnings": [f"{name}: {line}" for name, own in models.items() for line in own["warnings"].splitlines()],
         "notes": results.attrs["notes"].splitlines(),
         "tables": tables(results),
         "footnote": footnote(results),

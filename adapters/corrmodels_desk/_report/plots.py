@@ -82,9 +82,7 @@ def plot_smile(smiles: Named, market: Market | None = None, *, ax: Any = None) -
         for one in _by_maturity(next(iter(_named(smiles).values()))):
             strikes = np.linspace(one["moneyness"].min().item(), one["moneyness"].max().item(), 41)
             if (t := one["maturity"].item()) <= market.index.horizon + 1e-9:
-                lines += ax.plot(
-                    100 * strikes, 100 * surface.implied_vol(t, strikes), "--", color=MARKET_COLOUR
-                )
+                lines += ax.plot(100 * strikes, 100 * surface.implied_vol(t, strikes), "--", color=MARKET_COLOUR)
         entries += [(line, "market") for line in lines[:1]]
     legend(ax, entries)
     return ax
@@ -147,9 +145,7 @@ def plot_fit(fit: Fit[Any], *, ax: Any = None) -> Any:
     report = _holding(getattr(fit, "report", None), "model_vol", "a fit to the index's vols")
     ax, entries, crosses = axes(ax, _STRIKE, "implied vol, %"), [], []
     for one, colour in zip(_by_maturity(report), colours(), strict=False):
-        x, market, model, error = (
-            100 * one[key].values for key in ("moneyness", "market_vol", "model_vol", "stderr")
-        )
+        x, market, model, error = (100 * one[key].values for key in ("moneyness", "market_vol", "model_vol", "stderr"))
         line = ax.plot(x, market, color=colour, lw=1.4, marker="_" if x.size == 1 else "", ms=20)[0]
         points = ax.errorbar(x, model, 2 * error, fmt="o", ms=3.5, color=colour)
         entries.append((line, f"market, {one['maturity'].item():.3g}y"))

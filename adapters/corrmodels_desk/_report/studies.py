@@ -111,10 +111,7 @@ class Studies:
 
     def _implied_correlation(self) -> tuple[Any, str]:
         market, strikes = self.book.market, self._moneyness
-        smiles = {
-            name: (smile["implied_vol"].values, smile["stderr"].values)
-            for name, smile in self._smiles.items()
-        }
+        smiles = {name: (smile["implied_vol"].values, smile["stderr"].values) for name, smile in self._smiles.items()}
         if market.index:
             quoted = implied_vols(market.index).implied_vol(self._maturity, strikes)
             smiles["the market" if "market" in smiles else "market"] = quoted, 0 * quoted
@@ -132,9 +129,7 @@ class Studies:
             n_paths=self._n_paths,
             workers=self.where.get("workers"),
         )
-        (rho, moved), (noise, _) = (
-            found[key].values.reshape(targets.shape) for key in ("correlation", "stderr")
-        )
+        (rho, moved), (noise, _) = (found[key].values.reshape(targets.shape) for key in ("correlation", "stderr"))
         curves = {
             name: xr.Dataset(
                 {
@@ -172,9 +167,7 @@ class Studies:
             if len(assets) < 2:
                 raise CorrModelsError("the book is on one asset")
             options = self._options(f"{name}: pair risk")
-            risk = cm.risk(
-                dict(self.book.trades), self.book.models[name], assets=assets, pairs="all", **options
-            )
+            risk = cm.risk(dict(self.book.trades), self.book.models[name], assets=assets, pairs="all", **options)
             caption += f", from {self._n_paths:,} paths"
             if len(assets) < len(self._traded):
                 caption += f", for {len(assets)} of its {len(self._traded)} names"

@@ -38,9 +38,7 @@ def model_settings(results: xr.Dataset) -> dict[str, dict[str, Any]]:
         return {}
     keys = [str(key) for key, coord in results.coords.items() if coord.dims == ("model",) and key != "model"]
     columns = {key: results[key].values.tolist() for key in keys}
-    return {
-        str(name): {key: columns[key][k] for key in keys} for k, name in enumerate(results["model"].values)
-    }
+    return {str(name): {key: columns[key][k] for key in keys} for k, name in enumerate(results["model"].values)}
 
 
 def error_name(results: xr.Dataset, measure: str) -> str | None:
@@ -63,9 +61,7 @@ def results_table(results: xr.Dataset) -> pd.DataFrame:
         if "bump" in values.coords:
             labels["bump"] = values["bump"].broadcast_like(values).transpose(*values.dims).values.ravel()
         errors = results[error].transpose(*values.dims).values.ravel() if error else np.nan
-        frames.append(
-            pd.DataFrame(labels | {"measure": measure, "value": values.values.ravel(), "stderr": errors})
-        )
+        frames.append(pd.DataFrame(labels | {"measure": measure, "value": values.values.ravel(), "stderr": errors}))
     table = pd.concat(frames, ignore_index=True).dropna(subset="value").reset_index(drop=True)
     first, last = [key for key in ("model", "payoff", "measure") if key in table], ["value", "stderr"]
     table = table[[*first, *(key for key in table if key not in first + last), *last]]
@@ -80,6 +76,4 @@ def with_ladder(risk: xr.Dataset, ladder: xr.Dataset) -> xr.Dataset:
     said = zip(risk["warnings"].values, ladder["warnings"].values, strict=True)
     warnings = ["\n".join(dict.fromkeys("\n".join(both).strip().splitlines())) for both in said]
     combined = risk.assign(changes).assign_attrs(ladder_seed=ladder.attrs["seed"])
-    return combined.assign_coords(
-        warnings=("model", warnings), ladder_n_paths=("model", ladder["n_paths"].values)
-    )
+    return combined.assign_coords(warnings=("model", warnings), ladder_n_paths=("model", ladder["n_paths"].values))

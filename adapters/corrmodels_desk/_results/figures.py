@@ -41,8 +41,7 @@ def describe_market(market: Market) -> str:
 
 def describe_models(results: xr.Dataset) -> list[str]:
     return [
-        f"{name}: {own['process']}, {own['n_paths']:,} paths "
-        f"of {own['n_steps']:,} step{'s' * (own['n_steps'] != 1)}"
+        f"{name}: {own['process']}, {own['n_paths']:,} paths of {own['n_steps']:,} step{'s' * (own['n_steps'] != 1)}"
         for name, own in model_settings(results).items()
     ]
 
@@ -54,9 +53,7 @@ def footnote(results: xr.Dataset) -> str:
 
 def _texts(results: xr.Dataset, measure: str) -> xr.DataArray:
     error = error_name(results, measure)
-    return xr.apply_ufunc(
-        np.vectorize(with_error, otypes=[object]), results[measure], results[error] if error else 0.0
-    )
+    return xr.apply_ufunc(np.vectorize(with_error, otypes=[object]), results[measure], results[error] if error else 0.0)
 
 
 def _label(dim: Any, value: Any) -> str:

@@ -47,9 +47,7 @@ def write_results(results: xr.Dataset, path: FilePath) -> None:
     """
     suffix = results_format(path)
     if not isinstance(results, xr.Dataset) or not results.data_vars:
-        raise CorrModelsError(
-            f"results must be a Dataset, as price and risk give, not a {type(results).__name__}"
-        )
+        raise CorrModelsError(f"results must be a Dataset, as price and risk give, not a {type(results).__name__}")
     results = results.assign_attrs(format_version=RESULTS_FORMAT)
     with atomic_path(path) as draft:
         if suffix == ".nc":
@@ -93,9 +91,7 @@ def _write_csv(results: xr.Dataset, path: Path) -> None:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV, with an apostrophe before any text that a spreadsheet would take for a formula."""
-    guarded = table.map(
-        lambda x: f"'{x}" if isinstance(x, str) and x.lstrip(" ").startswith(_FORMULA_STARTS) else x
-    )
+    guarded = table.map(lambda x: f"'{x}" if isinstance(x, str) and x.lstrip(" ").startswith(_FORMULA_STARTS) else x)
     with atomic_path(path) as draft:
         guarded.assign(format_version=RESULTS_FORMAT).to_csv(
             draft, index=False, quoting=csv.QUOTE_NONNUMERIC, encoding="utf-8-sig"
@@ -110,9 +106,7 @@ def _write_excel(results: xr.Dataset, path: Path) -> None:
     if len(table) > _EXCEL_ROWS:
         raise CorrModelsError(f"{len(table):,} rows are more than Excel holds; write .nc or .csv")
     owners = {"": results.attrs} | model_settings(results)
-    settings = [
-        [model, key, *_pieces(value)] for model, entries in owners.items() for key, value in entries.items()
-    ]
+    settings = [[model, key, *_pieces(value)] for model, entries in owners.items() for key, value in entries.items()]
     book = openpyxl.Workbook()
     book.remove(book.active)
     sheets = {
@@ -125,9 +119,7 @@ def _write_excel(results: xr.Dataset, path: Path) -> None:
         for number, row in enumerate(rows, start=1):
             for column, value in enumerate(row, start=1):
                 if isinstance(value, str):
-                    sheet.cell(
-                        number, column, re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", value)
-                    ).data_type = "s"
+                    sheet.cell(number, column, re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", value)).data_type = "s"
                 elif not pd.isna(value):
                     sheet.cell(number, column, value)
         for cell in sheet[1]:

@@ -62,9 +62,7 @@ def match_columns(sheet: Sheet, row: Row, columns: Columns) -> dict[str, list[in
     free = {k: plain(row.texts[k]) for k in row.filled if not any(k in ks for ks in chosen.values())}
     for column, spellings in columns.items():
         if column not in chosen:
-            ranked = (
-                [k for k, text in free.items() if text in tier.split()] for tier in spellings.split(">")
-            )
+            ranked = ([k for k, text in free.items() if text in tier.split()] for tier in spellings.split(">"))
             chosen[column] = next(filter(None, ranked), [])
     return {column: places for column, places in chosen.items() if places}
 

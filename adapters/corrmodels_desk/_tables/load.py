@@ -37,9 +37,7 @@ def load_sheet(file: FilePath, settings: Settings, titles: Collection[str] = ())
     if not filled:
         raise CorrModelsError(f"{path} is empty")
     if len(found) != 1:
-        raise CorrModelsError(
-            f"{path} has the sheets {listing(filled)}; {settings.remedy('sheet', filled[0])}"
-        )
+        raise CorrModelsError(f"{path} has the sheets {listing(filled)}; {settings.remedy('sheet', filled[0])}")
     return book.sheet(found[0], settings)
 
 
@@ -79,9 +77,7 @@ class Workbook:
     def __init__(self, path: Path) -> None:
         self._path, data = path, read_bytes(path, MAX_TABLE_BYTES)
         if not data.startswith(_ZIP):
-            raise CorrModelsError(
-                f"{path} is not an .xlsx workbook; save it as one, without a password, or as CSV"
-            )
+            raise CorrModelsError(f"{path} is not an .xlsx workbook; save it as one, without a password, or as CSV")
         import openpyxl
 
         try:
@@ -105,9 +101,7 @@ class Workbook:
         source, lines, blanks = f"{self._path}, sheet {title}", [], set()
         for number, row in enumerate(self._rows(self._values, title), start=1):
             lines.append((number, [_text(cell) for cell in row]))
-            blanks |= {
-                (number, k) for k, cell in enumerate(row) if cell.value is None and cell.data_type == "n"
-            }
+            blanks |= {(number, k) for k, cell in enumerate(row) if cell.value is None and cell.data_type == "n"}
         for number, row in enumerate(self._rows(self._formulas, title) if blanks else (), start=1):
             for column, cell in enumerate(row):
                 if cell.data_type == "f" and (number, column) in blanks:

@@ -131,9 +131,7 @@ def fractions(
             members = np.flatnonzero(bare & (labels == label))
             typical = members[np.argsort(np.abs(values[members]))[int(scale.quantile * (members.size - 1))]]
             size = abs(values[typical])
-            shown = (
-                "decimal" if size <= scale.decimal_to else "percent" if size > scale.percent_above else None
-            )
+            shown = "decimal" if size <= scale.decimal_to else "percent" if size > scale.percent_above else None
             if says_percent(heading) and (shown is None or scale.decimal_to < 1):
                 continue  # small rates in percent look like decimals, and the heading settles it
             if shown is None or (units or shown) != shown:

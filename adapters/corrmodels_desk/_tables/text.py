@@ -76,10 +76,7 @@ def _unicode_encoding(data: bytes) -> str | None:
 def _looks_western(text: str) -> bool:
     """Other code pages, read as Windows-1252, give runs of accents or odd signs."""
     runs = re.findall(r"[^\x00-\x7f]+", text)
-    return all(
-        sum(map(str.isalpha, run)) <= 2 and all(c.isalpha() or c in _WESTERN_SIGNS for c in run)
-        for run in runs
-    )
+    return all(sum(map(str.isalpha, run)) <= 2 and all(c.isalpha() or c in _WESTERN_SIGNS for c in run) for run in runs)
 
 
 def read_toml_text(path: Path) -> str:
@@ -94,9 +91,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:80] if found else ""
-        raise CorrModelsError(
-            f"{path} is not valid TOML: {error}" + (f", in {line!r}" if line else "")
-        ) from error
+        raise CorrModelsError(f"{path} is not valid TOML: {error}" + (f", in {line!r}" if line else "")) from error
 
 
 def reject_unknown(keys: Iterable[str], known: Collection[str], where: str) -> None:
