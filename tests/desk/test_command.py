@@ -223,9 +223,9 @@ sys.exit(main(["price", "--market", market]) or main(["calibrate", market, "--pa
 def test_a_dask_scheduler_gives_the_same_prices(run, book):
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    # With no dashboard address, the scheduler would still serve HTTP on port 8787 of every interface.
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", scheduler_kwargs=http) as cluster:
         status, output, _ = run("price", book, "--json", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 0
     assert status == 0

@@ -87,9 +87,9 @@ def test_a_picture_that_cannot_be_drawn_gives_its_reason(tmp_path):
     book = desk.Book({"m": generator}, {"t": cm.IndexOption("put", 100, 0.5)}, settings={"n_paths": 500})
     desk.write_report(book, tmp_path / "report.html", book.risk(pairs="all"))
     text = (tmp_path / "report.html").read_text("utf-8")
-    assert "Not drawn: the index holds the quanto assets" in text
+    assert text.count("Not drawn: the index has no known forward, and so no smile, with the quanto members") == 2
     assert "Risk by asset" in text
-    assert text.count("<img") == 3
+    assert text.count("<img") == 2
     with pytest.raises(cm.CorrModelsError, match="those of this book"):
         desk.write_report(book, tmp_path / "other.html", cm.price(book.trades, generator, 100))
 
