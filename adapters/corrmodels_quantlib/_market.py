@@ -11,7 +11,7 @@ import QuantLib as ql
 from corrmodels._checks import Array, number, one_of
 from corrmodels._errors import CorrModelsError, warn
 from corrmodels._labels import unique_names
-from corrmodels.market.asset import Asset, Dividend, Quanto
+from corrmodels.market.asset import Asset, Dividend, Quanto, coming_dividends
 from corrmodels.market.market import Market
 from corrmodels.market.times import DAYS_PER_YEAR, Time, year_fraction
 from corrmodels_quantlib._days import Days
@@ -68,6 +68,8 @@ class Reading:
 
     asset: Asset
     discounts: Array
+    clock: Array
+    """The time of each day on its vol's day counter."""
     remarks: Remarks
 
 
@@ -150,6 +152,7 @@ class Source:
             rates = _read_curve(process.riskFreeRate(), f"the risk-free curve of {name}", days, remarks)
             yields = _read_curve(process.dividendYield(), f"the dividend curve of {name}", days, remarks)
             vol, surface = VolReader(name, process, days, spot * yields / rates, self.repair, remarks).read()
+            clock = days.clock(process.localVolatility())
         dividends = _dividends(self.dividends.get(key, ()), name, days)
         if dividends and surface is not None:
             (remarks.warnings if vol.depends_on_level else remarks.notes).append(
@@ -169,7 +172,7 @@ class Source:
         )
         for message in remarks.warnings:
             warn(message)
-        return Reading(asset, rates, remarks)
+        return Reading(asset, rates, clock, remarks)
 
     def assemble(self, days: Days, readings: Mapping[str | None, Reading]) -> Market:
         remarks = Remarks()
@@ -181,6 +184,7 @@ class Source:
             pillar = (handle.maxDate() - days.today) / DAYS_PER_YEAR
             paying = Days(days.today, max(min(days.horizon + _LONGEST_LAG, pillar), days.horizon))
             discount = paying.curve(paying.discounts(handle, "the discount curve"))
+        _compare_clocks({name: readings[name].clock for name in self.names}, remarks)
         said = [*(readings[key].remarks for key in self.processes), remarks]
         return Market(
             [readings[name].asset for name in self.names],
@@ -209,6 +213,24 @@ class Source:
         return self.processes[domestic[0]].riskFreeRate()
 
 
+def _compare_clocks(clocks: Mapping[str, Array], remarks: Remarks) -> None:
+    """Two assets that accrue variance on different days cannot realise all of their correlation."""
+    names, roots = list(clocks), np.sqrt(np.diff(list(clocks.values())))
+    sizes = np.linalg.norm(roots, axis=1)
+    scale = np.outer(sizes, sizes)
+    overlaps = np.divide(roots @ roots.T, scale, out=np.ones_like(scale), where=scale > 0)
+    i, j = np.unravel_index(overlaps.argmin(), overlaps.shape)
+    if overlaps[i, j] > 0.995:
+        return
+    message = (
+        f"the vols of {names[i]} and {names[j]} accrue on different days, so on short steps their returns realise "
+        f"as little as {overlaps[i, j]:.1%} of their correlation; put the vols on one day counter"
+    )
+    remarks.notes.append(message)
+    if overlaps[i, j] < 0.95:
+        warn(message)
+
+
 def _named(processes: Any) -> dict[str, Any]:
     if isinstance(processes, ql.StochasticProcessArray):
         raise CorrModelsError("a StochasticProcessArray does not reveal its processes; pass them by name")
@@ -231,7 +253,7 @@ def _read_curve(handle: Any, what: str, days: Days, remarks: Remarks) -> Array:
 
 
 def _dividends(given: Any, name: str, days: Days) -> list[Dividend]:
-    """Those still to come. A share that goes ex-dividend today is already quoted without it."""
+    """Those still to come."""
     result = []
     for paid in given if hasattr(given, "__len__") else [given]:
         if isinstance(paid, Dividend):
@@ -243,8 +265,8 @@ def _dividends(given: Any, name: str, days: Days) -> list[Dividend]:
         elif isinstance(paid, ql.FractionalDividend):
             raise CorrModelsError(
                 f"QuantLib does not reveal the rate of the FractionalDividend of {name} on "
-                f"{paid.date().ISO()}; pass corrmodels.Dividend(time, proportional=rate)"
+                f"{paid.date().ISO()}; pass corrmodels.Dividend(date, proportional=rate)"
             )
-        elif paid.date() > days.today:
-            result.append(Dividend((paid.date() - days.today) / DAYS_PER_YEAR, cash=paid.amount()))
-    return result
+        else:
+            result.append(Dividend(paid.date(), cash=paid.amount()))
+    return coming_dividends(result, name, days.today.to_date())

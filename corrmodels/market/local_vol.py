@@ -31,6 +31,9 @@ class LocalVol:
         pillars = array(times, "local vol times", ndim=1)
         if pillars.size == 0 or pillars[0] < 0 or (np.diff(pillars) < 0).any():
             raise CorrModelsError("local vol times must start at 0 or later, and must not decrease")
+        levels, vols = (np.asarray(rows) if hasattr(rows, "to_numpy") else rows for rows in (levels, vols))
+        if not all(isinstance(rows, Sequence | np.ndarray) and getattr(rows, "ndim", 1) for rows in (levels, vols)):
+            raise CorrModelsError("local vols need a list of levels, and a list with one row of vols for each time")
         shared = len(levels) > 0 and np.ndim(levels[0]) == 0
         level_rows = [array(row, "local vol levels", ndim=1) for row in ([levels] * pillars.size if shared else levels)]
         vol_rows = [array(row, "local vols", ndim=1) for row in vols]

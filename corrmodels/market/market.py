@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmodels._checks import Array, array, listing, number, whole_number
+from corrmodels._checks import Array, array, listing, number, one_of, whole_number
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import (
     Names,
@@ -22,11 +22,13 @@ from corrmodels._labels import (
     unique_names,
 )
 from corrmodels._limits import MAX_ASSETS
-from corrmodels.market.asset import Asset
+from corrmodels.market.asset import Asset, coming_dividends, sharp_vol_changes
 from corrmodels.market.correlation import checked_correlation
 from corrmodels.market.curve import Curve
 from corrmodels.market.local_vol import LocalVol
 from corrmodels.market.times import SAME_TIME, Time, as_date, year_fraction
+
+NOMINAL_INDEX_LEVEL = 100.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +55,12 @@ class Market:
         def settle(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        settle("assets", tuple(self.assets))
+        settle("assets", tuple(self.assets) if isinstance(self.assets, Iterable) else (self.assets,))
+        for asset in self.assets if self.index is None else [*self.assets, self.index]:
+            if not isinstance(asset, Asset):
+                raise CorrModelsError(f"a market's assets and its index must each be a corrmodels.Asset, not {asset!r}")
+        if not isinstance(self.discount, Curve):
+            raise CorrModelsError(f"discount must be a Curve, such as Curve.exponential(-rate), not {self.discount!r}")
         settle("notes", tuple(self.notes))
         whole_number(len(self.assets), "the number of assets", low=1, high=MAX_ASSETS)
         settle("weights", _index_weights(self.weights, self.names))
@@ -63,7 +70,7 @@ class Market:
                 raise CorrModelsError(f"date must be a date, not {self.date!r}")
             settle("date", date)
         if self.index_level is None:
-            settle("index_level", self.index.spot if self.index else 100.0)
+            settle("index_level", self.index.spot if self.index else NOMINAL_INDEX_LEVEL)
         settle("index_level", number(self.index_level, "index_level", positive=True))
         if self.correlation is not None:
             matrix, labels = checked_correlation(self.correlation, "correlation")
@@ -125,6 +132,11 @@ class Market:
         """How many of each asset the index holds."""
         return array(self.index_level * self.weights / self.spots, "index units")
 
+    @cached_property
+    def _vol_jumps(self) -> Array:
+        """Times on which default steps should end."""
+        return np.unique(np.concatenate([sharp_vol_changes(asset) for asset in self.assets]))
+
     def asset(self, name: str | int) -> Asset:
         return self.assets[position(name, self.names, self.dim, "the market")]
 
@@ -156,7 +168,11 @@ class Market:
         return self.forwards(t) @ self.index_units
 
     def replace(self, **changes: Any) -> "Market":
-        """A copy with other fields. A new ``index`` brings its own level."""
+        """A copy with other fields. A new ``index`` brings its own level, and weights follow their assets' names."""
+        for name in changes:
+            one_of(name, "a field of Market", [field.name for field in dataclasses.fields(self)])
+        if "assets" in changes:
+            changes.setdefault("weights", dict(zip(self.names, self.weights, strict=True)))
         if changes.get("index") is not None:
             changes.setdefault("index_level", None)
         return dataclasses.replace(self, **changes)
@@ -164,6 +180,12 @@ class Market:
     def with_asset(self, name: str, **changes: Any) -> "Market":
         """A copy in which one asset has other fields, such as ``dividends`` or ``quanto``."""
         old = self.asset(name)
+        for key in changes:
+            one_of(key, "a field of Asset", [field.name for field in dataclasses.fields(old)])
+        if "dividends" in changes:
+            changes["dividends"] = coming_dividends(changes["dividends"], old.name, self.date)
+        if "vol" in changes:
+            changes.setdefault("surface", None)
         return self.replace(assets=[dataclasses.replace(a, **changes) if a is old else a for a in self.assets])
 
     def __repr__(self) -> str:

@@ -48,7 +48,9 @@ class Portfolio:
             for name, payoff in zip(self.names or [None], given, strict=True)
         ]
         dates = [trade.dates for trade in self.trades]
-        self.plan = choice.plan(np.concatenate(dates), np.array([each[-1] for each in dates]))
+        maturities = np.array([each[-1] for each in dates])
+        jumps = generator.market._vol_jumps if generator.dt is None else np.zeros(0)
+        self.plan = choice.plan(np.concatenate([*dates, jumps[jumps < maturities.max()]]), maturities)
         events: dict[int, list[tuple[int, Event]]] = defaultdict(list)
         for place, trade in enumerate(self.trades):
             for event in trade.guarded(trade.events, self.plan.times):

@@ -7,6 +7,8 @@ import pytest
 
 import corrmodels as cm
 
+ONE = cm.Market.flat(100, 0.2)
+
 
 def test_forwards_and_the_index():
     market = cm.Market.flat({"A": 50, "B": 200}, {"B": 0.3, "A": 0.2}, 0.05, [0.01, 0.02], weights=[75, 25])
@@ -27,6 +29,22 @@ def test_dividends_come_off_the_forward():
     dividends = [cm.Dividend(1.0, proportional=0.1), cm.Dividend(0.5, cash=4.0)]
     asset = cm.Market.flat(100, 0.2, 0.05).with_asset("S0", dividends=dividends).assets[0]
     assert asset.forward(2.0) == pytest.approx((100 * math.exp(0.025) - 4) * 0.9 * math.exp(0.075))
+
+
+def test_dividends_take_dates_and_those_up_to_today_are_gone():
+    dividends = [cm.Dividend(day, cash=4.0) for day in ("2030-01-01", "2030-03-15", "2029-03-15")]
+    market = cm.Market.flat(100, 0.2, date="2030-01-01").with_asset("S0", dividends=dividends)
+    assert market.assets[0].dividends == (cm.Dividend(73 / 365, cash=4.0),)
+
+
+def test_weights_follow_their_names_when_assets_are_reordered():
+    market = cm.Market.flat({"A": 50, "B": 200}, 0.2, 0.0, [0.0, 0.1], weights=[75, 25])
+    assert market.replace(assets=market.assets[::-1]).index_forward(1) == pytest.approx(75 + 25 * math.exp(-0.1))
+
+
+def test_a_new_vol_drops_the_surface_of_the_old_one():
+    market = cm.Market.flat(100, 0.2).with_asset("S0", surface=object())
+    assert market.with_asset("S0", vol=cm.LocalVol.flat(0.3)).assets[0].surface is None
 
 
 def test_local_vols_are_linear_inside_and_flat_outside():
@@ -55,6 +73,15 @@ def test_dates_count_on_actual_365():
             lambda: cm.Market.flat(100, 0.2).with_asset("S0", dividends=[cm.Dividend(1, 200)]),
             "exceed its forward",
         ),
+        (lambda: ONE.with_asset("S0", dividends=[(0.5, 2.0)]), "list of corrmodels.Dividend"),
+        (lambda: ONE.with_asset("S0", dividends=[cm.Dividend("2030-01-01", 1)]), "no valuation date"),
+        (lambda: ONE.with_asset("S0", quanto=(0.1, 0.3)), "must be a corrmodels.Quanto"),
+        (lambda: ONE.with_asset("S0", horizon="2030-01-01"), "horizon of S0, in years"),
+        (lambda: ONE.with_asset("S0", dividend=[]), "did you mean 'dividends'"),
+        (lambda: ONE.replace(index=18_000), "must each be a corrmodels.Asset"),
+        (lambda: cm.Market(["S0"], ONE.discount), "must each be a corrmodels.Asset"),
+        (lambda: cm.Market(ONE.assets, 0.03), "discount must be a Curve"),
+        (lambda: cm.LocalVol([0], 100, 0.2), "a list of levels"),
         (lambda: cm.Curve([2, 1], [0.9, 0.95]), "increasing"),
         (lambda: cm.LocalVol([0], [100, 90], [[0.2, 0.3]]), "must increase"),
     ],

@@ -80,6 +80,19 @@ def test_reference_dates_that_differ_between_assets(changes, what):
         cmql.market({"A": process(), "B": process(**changes)}, horizon=1)
 
 
+def test_vols_that_accrue_on_different_days_are_reported():
+    weekdays = process(flat_vol(0.2, ql.Business252(ql.WeekendsOnly())))
+    with pytest.warns(cm.CorrModelsWarning, match=f"A and B .* {(5 / 7) ** 0.5:.1%} of their correlation"):
+        cmql.market({"A": weekdays, "B": process()}, horizon=TODAY + 364)
+    assert not cmql.market([weekdays, weekdays], horizon=1).notes
+    assert not cmql.market([process(flat_vol(0.2, ql.Actual360())), process()], horizon=1).notes
+
+
+def test_a_dated_dividend_stays_on_its_date():
+    terms = {"dividends": {"S0": [cm.Dividend(TODAY + 73, proportional=0.05), cm.Dividend(TODAY, cash=1)]}}
+    assert cmql.market([process()], horizon=1, **terms).assets[0].dividends == (cm.Dividend(0.2, proportional=0.05),)
+
+
 def test_reference_dates_that_differ_from_the_evaluation_date():
     ql.Settings.instance().evaluationDate = TODAY + 5
     with pytest.raises(cm.CorrModelsError, match=r"is 2025-01-15, but .* evaluation date is 2025-01-20"):
