@@ -13,6 +13,7 @@ from corrmodels.kernels.lanes import LANES, aligned_zeros
 from corrmodels.kernels.sums import add_returns
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
+from corrmodels.payoffs._schedules import start_and_days
 from corrmodels.payoffs._terms import check_time, daily_times, period
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -94,14 +95,14 @@ class RealisedCorrelationPayoff(Payoff):
 
     maturity: Time
     realised: str
-    start_date: Time
+    start_date: Time | None
     schedule: Sequence[Time] | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of(self.realised, "realised", ("returns", "instantaneous"))
         check_time(self.maturity, "maturity")
-        check_time(self.start_date, "start_date")
+        self.start_date, self.schedule = start_and_days(self.start_date, self.schedule)
         if self.observes_every_step and self.schedule is not None:
             raise CorrModelsError('a schedule applies to realised="returns" only')
 

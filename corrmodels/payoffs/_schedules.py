@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from corrmodels._checks import Array, array, flag, number
+from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, Time, as_date
+from corrmodels.payoffs._terms import check_start, start_time
 from corrmodels.simulation.grid import increasing_times
 
 
@@ -22,27 +23,35 @@ def plain_times(times: Any, what: str) -> list[Time]:
     return result
 
 
-def start_and_schedule(start: Time | None, schedule: Any, relative: bool = True) -> tuple[Time, list[Time]]:
+def start_and_days(start: Time | None, schedule: Any) -> tuple[Time | None, list[Time] | None]:
+    """The start, which by default is the first date of a QuantLib ``Schedule``, and all the dates of ``schedule``."""
+    check_start(start)
+    days = None if schedule is None else plain_times(schedule, "schedule")
+    if start is not None:
+        return plain_times([start], "start_date")[0], days
+    return days[0] if days and hasattr(schedule, "startDate") else None, days
+
+
+def start_and_schedule(start: Time | None, schedule: Any, relative: bool = True) -> tuple[Time | None, list[Time]]:
     """The base date of performances, and the observations. A QuantLib ``Schedule`` opens with that date."""
-    first, dates = (
-        plain_times([0.0 if start is None else start], "start_date")[0],
-        plain_times(schedule, "schedule"),
-    )
-    if not flag(relative, "relative") and first != 0:
-        raise CorrModelsError("start_date sets the base of performances, so it needs relative=True")
-    if not (relative and hasattr(schedule, "startDate")):
+    check_start(start, relative)
+    dates = plain_times(schedule, "schedule")
+    if not relative:
+        return 0.0, dates
+    first, _ = start_and_days(start, schedule)
+    if not hasattr(schedule, "startDate"):
         return first, dates
-    if start is not None and first != dates[0]:
+    if first != dates[0]:
         raise CorrModelsError(
             f"a QuantLib Schedule opens with the start date, {dates[0]}, but start_date is {first}; "
             "leave start_date out, or give the observations alone as a list of dates"
         )
-    return dates[0], plain_times(dates[1:], "schedule, after its start date,")
+    return first, plain_times(dates[1:], "schedule, after its start date,")
 
 
-def times_after(market: Market, start: Time, schedule: Any) -> Array:
+def times_after(market: Market, start: Time | None, schedule: Any) -> Array:
     """The start, and then the schedule."""
-    first, times = market.time(start, "start_date"), increasing_times(schedule, market.date, "schedule")
+    first, times = start_time(market, start), increasing_times(schedule, market.date, "schedule")
     if times[0] <= first + SAME_TIME:
         raise CorrModelsError(
             f"schedule begins on {market.describe_time(times[0])}, but must come after start_date, "

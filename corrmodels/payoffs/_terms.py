@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmodels._checks import Array, number, one_of
+from corrmodels._checks import Array, flag, number, one_of
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import split_vector
 from corrmodels.market.market import Market
@@ -18,6 +18,18 @@ from corrmodels.simulation.grid import increasing_times
 def check_time(value: Time, what: str) -> None:
     if as_date(value, what) is None:
         number(value, what)
+
+
+def check_start(start: Time | None, relative: bool = True) -> None:
+    if start is not None:
+        check_time(start, "start_date")
+    if not flag(relative, "relative") and start is not None and start != 0:
+        raise CorrModelsError("start_date sets the base of performances, so it needs relative=True")
+
+
+def start_time(market: Market, start: Time | None) -> float:
+    """A trade with no ``start_date`` starts today."""
+    return 0.0 if start is None else market.time(start, "start_date")
 
 
 def check_option(kind: str, strike: float, maturity: Time) -> None:
@@ -42,8 +54,8 @@ def assets_of(weights: Any, assets: Sequence[str] | None) -> Sequence[str] | Non
     return labels if assets is None else assets
 
 
-def period(market: Market, start: Time, maturity: Time) -> tuple[float, float]:
-    first, last = market.time(start, "start_date"), market.time(maturity, "maturity")
+def period(market: Market, start: Time | None, maturity: Time) -> tuple[float, float]:
+    first, last = start_time(market, start), market.time(maturity, "maturity")
     if last <= SAME_TIME and last <= first:
         raise CorrModelsError(f"it expired on {market.describe_time(last)}")
     if last <= first + SAME_TIME:
@@ -54,7 +66,7 @@ def period(market: Market, start: Time, maturity: Time) -> tuple[float, float]:
 
 
 def daily_times(
-    market: Market, start: Time, maturity: Time, schedule: Sequence[Time] | None = None, spans: bool = True
+    market: Market, start: Time | None, maturity: Time, schedule: Sequence[Time] | None = None, spans: bool = True
 ) -> Array:
     """``start``, ``maturity`` and the days between: those of ``schedule``, if there is one.
 

@@ -20,6 +20,8 @@ from corrmodels.payoffs.payoff import Payoff
 class _Note:
     times: Array
     terms: Array
+    watched: Array | None
+    """The times at which the knock-in is observed; None for every observation."""
     barrier: Barrier
     alive: Array
     owed: Array
@@ -39,7 +41,7 @@ class Autocallable(Payoff):
 
     These three terms are one number, or one for each date. A note that is not called on the last date repays
     par, or ``min(1, worst / put_strike)`` if the worst has been below ``knock_in``. That is observed at
-    ``"maturity"`` or ``"daily"``, on the days of ``knock_in_schedule`` if there is one.
+    ``"maturity"`` or ``"daily"``, or with a ``knock_in_schedule`` on its days and at maturity.
 
     The note starts today, or on the first date of a QuantLib ``Schedule``. ``payment_dates`` has one date for
     each observation in ``schedule``.
@@ -90,11 +92,14 @@ class Autocallable(Payoff):
             ]
         )
 
+    def _days(self, market: Market, times: Array) -> Array:
+        return daily_times(market, times[0], times[-1], self.knock_in_schedule, spans=False)
+
     def dates(self, market: Market) -> Sequence[Time]:
         times = times_after(market, self.start_date, self.schedule)
         if self.knock_in_observed == "maturity":
             return times.tolist()
-        days = daily_times(market, times[0], times[-1], self.knock_in_schedule, spans=False)
+        days = self._days(market, times)
         # Evenly spaced days give way to the dates of the schedule.
         apart = 0.5 / TRADING_DAYS_PER_YEAR if self.knock_in_schedule is None else SAME_TIME
         return np.union1d(times, days[np.abs(days[:, None] - times).min(axis=1) > apart]).tolist()
@@ -105,8 +110,11 @@ class Autocallable(Payoff):
 
     def start(self, market: Market, n_paths: int) -> _Note:
         barrier = Barrier(self.knock_in or 0.0, True, n_paths)
-        times = times_after(market, self.start_date, self.schedule)[1:]
-        return _Note(times, self._terms(), barrier, np.ones(n_paths), np.zeros(n_paths))
+        times = times_after(market, self.start_date, self.schedule)
+        watched = times[-1:] if self.knock_in_observed == "maturity" else None
+        if self.knock_in_schedule is not None:
+            watched = self._days(market, times)
+        return _Note(times[1:], self._terms(), watched, barrier, np.ones(n_paths), np.zeros(n_paths))
 
     def observe(self, state: _Note, now: Observation) -> Array | None:
         if now.number == 0:
@@ -117,7 +125,7 @@ class Autocallable(Payoff):
         if not state.alive.any() or (state.barrier.is_past and not is_scheduled):
             return None  # nothing can change, so no fixing is needed
         worst = (now.spots / state.initial).min(axis=1)
-        if now.is_last or self.knock_in_observed == "daily":
+        if state.watched is None or state.watched[place_of(state.watched, now.time)] <= now.time + SAME_TIME:
             state.barrier.watch(now, worst)
         if not is_scheduled:
             return None

@@ -11,8 +11,8 @@ from corrmodels._checks import Array, flag, number, one_of
 from corrmodels._labels import per_asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, Time
-from corrmodels.payoffs._schedules import plain_times
-from corrmodels.payoffs._terms import assets_of, check_option, check_time, daily_times, vanilla
+from corrmodels.payoffs._schedules import start_and_days
+from corrmodels.payoffs._terms import assets_of, check_option, daily_times, start_time, vanilla
 from corrmodels.payoffs._underlyings import Barrier, Basket, basket_exposures, check_units
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -38,22 +38,20 @@ class BarrierBasketOption(Payoff):
     rebate: float = 0.0
     schedule: Sequence[Time] | None = None
     relative: bool = False
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         self.assets = assets_of(self.weights, self.assets)
         super().__post_init__()
         check_option(self.kind, self.strike, self.maturity)
-        check_time(self.start_date, "start_date")
+        self.start_date, self.schedule = start_and_days(self.start_date, self.schedule)
         number(self.barrier, "barrier")
         number(self.rebate, "rebate")
         flag(self.relative, "relative")
         one_of(self.barrier_type, "barrier_type", ("down-and-out", "down-and-in", "up-and-out", "up-and-in"))
-        if self.schedule is not None:
-            self.schedule = plain_times(self.schedule, "schedule")
 
     def _watches_start(self, market: Market) -> bool:
-        return self.schedule is None or market.time(self.schedule[0]) < market.time(self.start_date) + SAME_TIME
+        return self.schedule is None or market.time(self.schedule[0]) < start_time(market, self.start_date) + SAME_TIME
 
     def dates(self, market: Market) -> Sequence[Time]:
         days = daily_times(market, self.start_date, self.maturity, self.schedule, spans=False).tolist()

@@ -18,7 +18,7 @@ class _RealisedCorrelationOption(RealisedCorrelationPayoff):
     strike: float
     maturity: Time
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
     schedule: Sequence[Time] | None = None
 
     def _check_terms(self, bound: float) -> None:

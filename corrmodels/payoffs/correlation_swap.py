@@ -14,6 +14,7 @@ from corrmodels.market.times import Time
 from corrmodels.payoffs._realised import RealisedCorrelationPayoff, average_weights
 from corrmodels.payoffs._terms import period
 from corrmodels.processes.process import CorrelationProcess
+from corrmodels.simulation.generator import PathGenerator
 
 
 @dataclass(eq=False)
@@ -30,7 +31,7 @@ class CorrelationSwap(RealisedCorrelationPayoff):
     pairs: Any = None
     realised: str = "returns"
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
     schedule: Sequence[Time] | None = None
 
     def __post_init__(self) -> None:
@@ -47,10 +48,12 @@ class CorrelationSwap(RealisedCorrelationPayoff):
         """The exact price on instantaneous correlation, under a process that has ``mean_time_average``."""
         if not self.observes_every_step:
             raise CorrModelsError('only a swap with realised="instantaneous" has a closed form; use price')
-        mean_time_average = getattr(process.bind(market), "mean_time_average", None)
+        mean_time_average = getattr(PathGenerator(market, process).process, "mean_time_average", None)
         if mean_time_average is None:
             raise CorrModelsError(f"{type(process).__name__} has no closed form for this swap; use price")
         first, last = period(market, self.start_date, self.maturity)
+        if first < 0:
+            raise CorrModelsError("instantaneous correlation has no fixings, so start_date cannot be in the past")
         own = positions(self.names(market), market.names, "the market")
         mean = (np.asarray(mean_time_average(last, first))[np.ix_(own, own)] * self._pair_weights(market)).sum()
         paid = self.payment_times(market, np.array([last]))[0]

@@ -12,7 +12,7 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import per_asset, positions
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, Time
-from corrmodels.payoffs._terms import assets_of, check_time, period, weighted_sum
+from corrmodels.payoffs._terms import assets_of, check_start, check_time, period, start_time, weighted_sum
 from corrmodels.payoffs._underlyings import check_share, value_shares
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -29,8 +29,13 @@ def _check_legs(trade: "VarianceDispersion | StraddleDispersion") -> None:
 def _member_weights(trade: "VarianceDispersion | StraddleDispersion", market: Market) -> Array:
     names = trade.names(market)
     if trade.weights is not None:
-        return (value_shares if trade.against == "basket" else per_asset)(trade.weights, names, "weights")
-    if market.time(trade.start_date, "start_date") < -SAME_TIME:
+        weights = (value_shares if trade.against == "basket" else per_asset)(trade.weights, names, "weights")
+        if trade.index_weight == 1 and weights.sum() > 10:
+            raise CorrModelsError(
+                f"weights sum to {weights.sum():.6g} against an index_weight of 1; give decimals: 0.3 for 30%"
+            )
+        return weights
+    if start_time(market, trade.start_date) < -SAME_TIME:
         raise CorrModelsError("a running trade needs its weights, as the index's have moved since it started")
     weights = market.weights[positions(names, market.names, "the market")]
     if not weights.any():
@@ -78,13 +83,13 @@ class StraddleDispersion(Payoff):
     _: KW_ONLY
     index_weight: float = 1.0
     against: str = "index"
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         _check_legs(self)
         super().__post_init__()
         check_time(self.maturity, "maturity")
-        check_time(self.start_date, "start_date")
+        check_start(self.start_date)
         check_share(self.strike, "strike")
 
     def dates(self, market: Market) -> Sequence[Time]:

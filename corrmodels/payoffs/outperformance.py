@@ -9,7 +9,7 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import per_asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import check_time, period, vanilla
+from corrmodels.payoffs._terms import check_start, check_time, period, vanilla
 from corrmodels.payoffs._underlyings import Basket, value_shares
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -18,7 +18,7 @@ from corrmodels.payoffs.payoff import Payoff
 def _leg(leg: str | Mapping[str, float], what: str) -> dict[str, float]:
     if isinstance(leg, str):
         return {leg: 1.0}
-    if not isinstance(leg, Mapping) or not leg:
+    if not isinstance(leg, Mapping) or not leg or not all(isinstance(name, str) for name in leg):
         raise CorrModelsError(f"{what} must be an asset's name, or a basket as {{name: weight}}, not {leg!r}")
     return dict(zip(leg, value_shares(leg, list(leg), f"the weights of {what}"), strict=True))
 
@@ -36,7 +36,7 @@ class OutperformanceOption(Payoff):
     maturity: Time
     strike: float = 0.0
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         names = list(self._weights())
@@ -45,7 +45,7 @@ class OutperformanceOption(Payoff):
         self.assets = names
         super().__post_init__()
         check_time(self.maturity, "maturity")
-        check_time(self.start_date, "start_date")
+        check_start(self.start_date)
         number(self.strike, "strike (a decimal: 0.05 for 5%)", low=-2, high=2)
 
     def _weights(self) -> dict[str, float]:

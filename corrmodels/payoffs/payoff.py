@@ -1,7 +1,7 @@
 """The base class of payoffs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -57,8 +57,12 @@ class Payoff(ABC):
         whole_number(self.payment_lag_days, "payment_lag_days", high=36_500)
         if self.payment_lag_days and self.payment_dates is not None:
             raise CorrModelsError("give payment_lag_days or payment_dates, not both")
-        if self.assets is not None and not unique_names(self.assets, "assets"):
-            raise CorrModelsError("assets must name at least one asset")
+        if self.assets is not None:
+            # A set has no order for weights to follow, and a mapping's values would be lost.
+            if not isinstance(self.assets, Collection) or isinstance(self.assets, set | frozenset | Mapping):
+                raise CorrModelsError(f"assets must be a list of names, not {self.assets!r}")
+            if not unique_names(self.assets, "assets"):
+                raise CorrModelsError("assets must name at least one asset")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: _without_quantlib(value) for name, value in vars(self).items()}
@@ -93,8 +97,9 @@ class Payoff(ABC):
         """When the cash that is fixed at each of ``times``, its observations, is paid."""
         if self.payment_dates is None:
             return times + self.payment_lag_days / DAYS_PER_YEAR
-        given = self.payment_dates if np.ndim(self.payment_dates) else [self.payment_dates]
-        paid = np.array([market.time(date, "payment_dates") for date in given])
+        given: Any = self.payment_dates
+        several = hasattr(given, "startDate") or np.array(given, dtype=object).ndim
+        paid = np.array([market.time(date, "payment_dates") for date in (given if several else [given])])
         if paid.size not in (1, times.size):
             raise CorrModelsError(
                 f"payment_dates needs one date, or one for each of {times.size} observations, not {paid.size}"

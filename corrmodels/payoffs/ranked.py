@@ -12,7 +12,7 @@ from corrmodels._errors import CorrModelsError
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
 from corrmodels.payoffs._schedules import start_and_schedule, times_after
-from corrmodels.payoffs._terms import check_option, check_time, period, vanilla, weighted_sum
+from corrmodels.payoffs._terms import check_option, check_start, check_time, period, vanilla, weighted_sum
 from corrmodels.payoffs._underlyings import check_share, check_units
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -30,12 +30,12 @@ class RainbowOption(Payoff):
     maturity: Time
     rank_weights: Sequence[float]
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_option(self.kind, self.strike, self.maturity)
-        check_time(self.start_date, "start_date")
+        check_start(self.start_date)
         check_units(array(self.rank_weights, "rank_weights", ndim=1), strike=self.strike)
 
     def dates(self, market: Market) -> Sequence[Time]:
@@ -106,12 +106,12 @@ class EverestOption(Payoff):
     maturity: Time
     guarantee: float = 0.0
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_time(self.maturity, "maturity")
-        check_time(self.start_date, "start_date")
+        check_start(self.start_date)
         number(self.guarantee, "guarantee (a decimal: 0.1 for 10%)", low=-1, high=5)
 
     def dates(self, market: Market) -> Sequence[Time]:

@@ -13,7 +13,7 @@ from corrmodels._errors import CorrModelsError
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, TRADING_DAYS_PER_YEAR, Time
 from corrmodels.payoffs._realised import average_weights
-from corrmodels.payoffs._schedules import plain_times
+from corrmodels.payoffs._schedules import start_and_days
 from corrmodels.payoffs._terms import assets_of, check_time, daily_times, weighted_sum
 from corrmodels.payoffs._underlyings import value_shares
 from corrmodels.payoffs.observation import Observation
@@ -59,7 +59,7 @@ class ReturnsSwap(Payoff):
     maturity: Time
     strike: float = 0.0
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
     schedule: Sequence[Time] | None = None
     annualisation: float | None = None
     dividend_adjusted: bool = False
@@ -67,13 +67,11 @@ class ReturnsSwap(Payoff):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_time(self.maturity, "maturity")
-        check_time(self.start_date, "start_date")
+        self.start_date, self.schedule = start_and_days(self.start_date, self.schedule)
         number(self.strike, "strike (a decimal: 0.04 for a variance, 0.2 for a vol)", low=-5, high=5)
         flag(self.dividend_adjusted, "dividend_adjusted")
         if self.annualisation is not None:
             number(self.annualisation, "annualisation", positive=True)
-        if self.schedule is not None:
-            self.schedule = plain_times(self.schedule, "schedule")
 
     @abstractmethod
     def _weights(self, market: Market) -> Any: ...

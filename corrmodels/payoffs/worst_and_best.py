@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from corrmodels._checks import Array, flag
-from corrmodels._errors import CorrModelsError
+from corrmodels._checks import Array, number
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import check_option, check_time, period, vanilla
+from corrmodels.payoffs._terms import check_option, check_start, period, vanilla
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
 
@@ -21,14 +20,14 @@ class _ExtremeOption(Payoff):
     maturity: Time
     relative: bool = True
     _: KW_ONLY
-    start_date: Time = 0.0
+    start_date: Time | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_option(self.kind, self.strike, self.maturity)
-        check_time(self.start_date, "start_date")
-        if not flag(self.relative, "relative") and self.start_date != 0:
-            raise CorrModelsError("start_date sets the base of performances, so it needs relative=True")
+        check_start(self.start_date, self.relative)
+        if self.relative:
+            number(self.strike, "strike (1 is at the money; one on spots needs relative=False)", low=-10, high=10)
 
     @abstractmethod
     def _pick(self, values: Array) -> Array: ...

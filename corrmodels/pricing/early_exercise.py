@@ -102,8 +102,8 @@ class BermudanBasketOption(Payoff):
         return times[min(place_of(times, 0.0), times.size - 1) :]
 
     def dates(self, market: Market) -> Sequence[Time]:
-        times = self._exercise_times(market)
-        return (times_after(market, self.start_date, times) if self.relative else times).tolist()
+        start = times_after(market, self.start_date, self._schedule_times(market))[:1] if self.relative else ()
+        return np.append(start, self._exercise_times(market)).tolist()
 
     def payment_times(self, market: Market, times: Array) -> Array:
         paid = super().payment_times(market, increasing_times(self.schedule, market.date, "schedule"))

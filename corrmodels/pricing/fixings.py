@@ -9,7 +9,7 @@ import pandas as pd
 from corrmodels._checks import Array, listing, number
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import Names
-from corrmodels.market.market import Market
+from corrmodels.market.market import NOMINAL_INDEX_LEVEL, Market
 from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME
 from corrmodels.payoffs.observation import Snapshot
 
@@ -17,10 +17,11 @@ _SAME_FIXING = 0.25 / DAYS_PER_YEAR
 
 
 class Fixings:
-    """A payoff's fixings by time and name. A blank cell is a missing fixing."""
+    """A payoff's fixings by time and name. A blank cell is a missing fixing. ``last`` is its last observation."""
 
-    def __init__(self, given: Any, market: Market, names: Names) -> None:
+    def __init__(self, given: Any, market: Market, names: Names, last: float) -> None:
         self.market, self.names = market, names
+        self.meets_nominal_index = last > -SAME_TIME and not market.index and market.index_level == NOMINAL_INDEX_LEVEL
         if isinstance(given, pd.DataFrame):
             rows = list(given.iterrows())
         elif given is None or isinstance(given, Mapping):
@@ -29,6 +30,7 @@ class Fixings:
             raise CorrModelsError("fixings must be {date: {name: price}}, or a DataFrame indexed by date")
         self._times = np.array([market.time(date, "a date in fixings") for date, _ in rows])
         self._rows = [self._by_name(row) for _, row in rows]
+        self.has_past = bool((self._times < -_SAME_FIXING).any())
 
     def _by_name(self, row: Any) -> dict[str, Any]:
         if hasattr(row, "items"):
@@ -45,6 +47,16 @@ class Fixings:
             raise CorrModelsError(f"fixings holds {self.market.describe_time(time)} more than once")
         return self._rows[found[0]] if len(found) else {}
 
+    def check_spelling(self, today: dict[str, Any], known: set[str]) -> None:
+        """Today's spots stand in for missing fixings, which would hide a misspelt name."""
+        strangers = sorted(today.keys() - known)
+        absent = [name for name in self.names if not any(name in row for row in self._rows)] if strangers else []
+        if absent:
+            raise CorrModelsError(
+                f"today's fixings name {listing(strangers)}, which the market lacks, and never {listing(absent)}; "
+                "use the market's names"
+            )
+
 
 class FixedPrices:
     """What is known at one time: the fixings, and today the market's spots where there is no fixing."""
@@ -54,6 +66,8 @@ class FixedPrices:
         self.is_today, self.when = time > -SAME_TIME, market.describe_time(time)
         self.index_name = market.index.name if market.index else "index"
         given = fixings.at(time)
+        if self.is_today:
+            fixings.check_spelling(given, {*market.names, self.index_name, "index"})
         known = dict(zip(market.names, market.spots, strict=True)) if self.is_today else {}
         for name in given.keys() & set(fixings.names):
             known[name] = number(given[name], f"the fixing of {name} on {self.when}", positive=True)
@@ -61,6 +75,7 @@ class FixedPrices:
         self.spots = np.array([known.get(name, np.nan) for name in market.names])
         level = given.get(self.index_name, given.get("index", market.index_level if self.is_today else None))
         self.index_level = None if level is None else number(level, f"the index on {self.when}", positive=True)
+        self.meets_nominal_index = fixings.meets_nominal_index
 
 
 class FixedSnapshot:
@@ -85,9 +100,15 @@ class FixedSnapshot:
 
     @property
     def index_level(self) -> Array:
-        if self._prices.index_level is None:
-            raise self._no_fixing([self._prices.index_name])
-        return np.full(self._n_paths, self._prices.index_level)
+        prices = self._prices
+        if prices.index_level is None:
+            raise self._no_fixing([prices.index_name])
+        if prices.meets_nominal_index and prices.index_level > 3 * NOMINAL_INDEX_LEVEL:
+            raise CorrModelsError(
+                f"the index fixed at {prices.index_level:g} on {prices.when}, but the market has no index and "
+                f"takes its level for {NOMINAL_INDEX_LEVEL:g}; give today's, with market.replace(index_level=...)"
+            )
+        return np.full(self._n_paths, prices.index_level)
 
     def _paths(self) -> Snapshot:
         if not self._prices.is_today:

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from corrmodels._checks import array, number
-from corrmodels._errors import CorrModelsError
+from corrmodels._errors import CorrModelsError, warn
 from corrmodels._labels import asset_positions
 from corrmodels.pricing.portfolio import Payoffs, Portfolio
 from corrmodels.pricing.revaluation import Figure, revalue
+from corrmodels.processes.wishart import WishartCovariance
 from corrmodels.simulation.blocks import checked_paths
 from corrmodels.simulation.execution import Progress
 from corrmodels.simulation.generator import PathGenerator
@@ -70,6 +71,11 @@ def ladder(
         axes["vol"] = _shifts(vol, "vol", -lowest - 1e-12, "0.01 for a point; no vol may fall below 0")
     if correlation is not None:
         axes["correlation"] = _shifts(correlation, "correlation", -1, "a share of the way to 1, or to 0")
+        if isinstance(plan.process, WishartCovariance) and plan.process.rho.any():
+            warn(
+                "a correlation shift also weakens the tie between each asset and its variance, so under "
+                "WishartCovariance it flattens the assets' own smiles; price with another x0 to avoid that"
+            )
     shape = tuple(len(shifts) for shifts in axes.values())
     if not axes or math.prod(shape) > _MOST_SCENARIOS:
         raise CorrModelsError(

@@ -1,7 +1,7 @@
 """A process with one parameter moved a little either way."""
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +105,8 @@ def parameter_figures(plan: Plan, wanted: Any) -> dict[str, tuple[str, Figure]]:
         raise CorrModelsError(
             f"{type(plan.process).__name__} has no numeric parameters among {listing(plan.process.parameters())}"
         )
+    if not isinstance(wanted, Iterable):
+        raise CorrModelsError(f'parameters must be "all", a name, or a list of names, not {wanted!r}')
     names = (list(bumps) if wanted == "all" else [wanted]) if isinstance(wanted, str) else wanted
     return {
         name: (bumps[name].kind, _figure(plan, name, bumps[name]))

@@ -66,7 +66,10 @@ def _chosen_pairs(pairs: Any, market: Market, places: list[int]) -> list[tuple[i
     if isinstance(pairs, str) and pairs == "all":
         return list(itertools.combinations(places, 2))
     if isinstance(pairs, str) or not isinstance(pairs, Iterable):
-        raise CorrModelsError(f'pairs must be "all", or a list of pairs of assets, not {pairs!r}')
+        raise CorrModelsError(f'pairs must be "all", a pair, or a list of pairs of assets, not {pairs!r}')
+    pairs = list(pairs)
+    if pairs and np.isscalar(pairs[0]):
+        pairs = [pairs]
     chosen = [pair_positions(pair, market.names, market.dim, "pairs") for pair in pairs]
     for i, j in chosen:
         if i == j or not {i, j} <= set(places):
@@ -100,7 +103,7 @@ def risk(
 
     Figures are per unit: multiply vega and correlation risk by 0.01 for one point. When a spot moves, local
     vols and local correlation stay the same functions of the level, and today's fixings stay.
-    ``assets`` limits the names. ``pairs`` (``"all"``, or a list) adds ``pair_risk``, which is NaN for pairs
+    ``assets`` limits the names. ``pairs`` (``"all"``, one pair, or a list) adds ``pair_risk``, which is NaN for pairs
     left out. ``parameters`` (``"all"``, or names) adds ``parameter_risk``. Other arguments are as in ``price``.
     """
     n_paths, seed = checked_paths(n_paths, least=2), resolve_seed(seed)

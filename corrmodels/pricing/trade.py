@@ -15,6 +15,9 @@ from corrmodels.pricing.fixings import FixedPrices, FixedSnapshot, Fixings
 from corrmodels.simulation.generator import PathGenerator
 from corrmodels.simulation.grid import increasing_times, step_numbers
 
+_LONGEST_LIFE = 100
+"""In years. A later time is taken for a number of days, a calendar year or a serial date."""
+
 
 class Event(NamedTuple):
     """One observation. ``weight`` is the value today of a unit of the cash that it fixes."""
@@ -54,10 +57,22 @@ class Trade:
         self.places = positions(self.names, market.names, "the market")
         self.columns = None if self.names == market.names else self.places
         self.dates = increasing_times(payoff.dates(market), market.date, "its dates")
+        if self.dates[-1] > _LONGEST_LIFE:
+            raise CorrModelsError(
+                f"its last date is {self.dates[-1]:,.6g} years away, above the limit of {_LONGEST_LIFE}; "
+                "a time is a date, or years from the valuation date"
+            )
         last_payment = payoff.payment_times(market, self.dates)[-1]
         if last_payment <= SAME_TIME:
             raise CorrModelsError(f"it expired on {market.describe_time(last_payment)}")
         market.check_horizon(self.dates[-1], "its last date")
+        self.fixings = Fixings(payoff.fixings, market, self.names, self.dates[-1])
+        starts_today = len(self.dates) > 1 and abs(self.dates[0]) <= SAME_TIME
+        if starts_today and self.fixings.has_past and getattr(payoff, "start_date", 0.0) is None:
+            raise CorrModelsError(
+                "it has past fixings but no start_date, so it would start today and ignore them; "
+                "give start_date, even if that is today"
+            )
 
     def events(self, grid: Array) -> list[Event]:
         times, payoff = self.dates, self.payoff
@@ -66,9 +81,8 @@ class Trade:
             times = np.append(times[times < -SAME_TIME], grid[first : last + 1] if times[-1] > -SAME_TIME else [])
         paid = payoff.payment_times(self.market, times)
         weights = number(payoff.notional, "notional") * np.where(paid > SAME_TIME, self.market.discount(paid), 0.0)
-        fixings = Fixings(payoff.fixings, self.market, self.names)
         return [
-            Event(step, time, k, k == len(times) - 1, weight, None if step else FixedPrices(fixings, time))
+            Event(step, time, k, k == len(times) - 1, weight, None if step else FixedPrices(self.fixings, time))
             for k, (step, time, weight) in enumerate(
                 zip(step_numbers(grid, times), times.tolist(), weights.tolist(), strict=True)
             )

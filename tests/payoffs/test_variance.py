@@ -145,7 +145,7 @@ def test_dividends_count_as_returns_unless_adjusted():
         (lambda: cm.VarianceSwap(1, dividend_adjusted=True), "index is not adjusted"),
         (lambda: cm.VarianceSwap(1, weights=[1, 1, 1]), "must sum to 1, not 3"),
         (lambda: cm.VarianceSwap(1, schedule=[0.25, 0.5, 0.75, 1]), "4 returns a year.*annualisation"),
-        (lambda: cm.VarianceSwap(TODAY + 90, schedule=business_days(TODAY + 30, TODAY + 90)), "over 30 days"),
+        (lambda: cm.VarianceSwap(TODAY + 90, schedule=business_days(TODAY, TODAY + 58)), "over 32 days"),
         (lambda: cm.VarianceSwap(1, start_date="2025-01-08", fixings=HISTORY), "no fixing of 'index'"),
         (lambda: cm.VarianceDispersion(1, start_date="2025-01-09", fixings=HISTORY), "needs its weights"),
         (lambda: cm.StraddleDispersion(1, 100), "strike .*0.7 for 70%"),

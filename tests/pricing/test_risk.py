@@ -223,6 +223,19 @@ def test_all_ones_has_correlation_risk():
     assert_within_errors(result.correlation_risk, result.correlation_risk_stderr, vega * 0.2 / 4)
 
 
+def test_one_pair_needs_no_list():
+    swap = cm.CorrelationSwap(1.0, pairs=("S2", "S0"), realised="instantaneous")
+    result = cm.risk(swap, constant(SPOTS, VOLS, MATRIX), 16, seed=1, pairs=swap.pairs)
+    assert result.pair_risk[0, 2] == pytest.approx(math.exp(-RATE))
+
+
+def test_a_correlation_ladder_says_that_it_flattens_a_stochastic_vols_smile():
+    process = cm.WishartCovariance(0.04 * np.eye(2), 2.0, -1.0, 0.2, rho=[-0.6, -0.6])
+    generator = cm.PathGenerator(cm.Market.flat([100, 100], 0.2), process)
+    with pytest.warns(cm.CorrModelsWarning, match="flattens"):
+        cm.ladder(cm.IndexOption("put", 90, 0.1), generator, 16, seed=1, correlation=[0.5])
+
+
 def test_a_ladder_matches_the_stulz_engine():
     spots, vols, matrix = SPOTS[:2], VOLS[:2], MATRIX[:2, :2]
     shifts = {"spot": [-0.2, 0.0], "vol": [0.0, 0.1], "correlation": [-0.5, 0.0, 1.0]}
@@ -249,6 +262,7 @@ def test_a_ladder_matches_the_stulz_engine():
         (cm.risk, {"pairs": [("S0", "S0")]}, "two different"),
         (cm.risk, {"pairs": True}, "list of pairs"),
         (cm.risk, {"parameters": ["matrx"]}, "did you mean 'matrix'"),
+        (cm.risk, {"parameters": True}, "a list of names"),
         (cm.ladder, {}, "give shifts"),
         (cm.ladder, {"spot": [-10, 10]}, "-0.1 for a fall of 10%"),
         (cm.ladder, {"vol": [-0.25]}, "no vol may fall below 0"),
