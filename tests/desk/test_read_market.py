@@ -150,6 +150,7 @@ def test_bids_and_asks_give_mid_prices(pair):
             "cell D1: .* looks like the column dividend_yield",
         ),
         ("assets.csv", "dividend_yield", "Div", "cell D1: 'Div' would not be read"),
+        ("assets.csv", "dividend_yield", "Div Yield (bp)", "cell D2: .* give percent or decimals"),
         ("assets.csv", "0.5,0.02", "0.5,0.8", "cell D2: .* set units"),
         ("assets.csv", "0.5,0.02", "0.4,0.02", "weights sum to 0.9"),
         ("assets.csv", "48.25", "-48.25", "cell B3"),

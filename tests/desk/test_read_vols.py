@@ -105,6 +105,9 @@ def test_another_code_page_must_be_named(write):
         ("expiry,strike,vol (%)\n1Y,9,0.2", "C2", {"units": "decimal"}, (1, 9, 0.2)),
         ("expiry,strike,vol\n6,9,0.2", "A2", {"expiry_unit": "months"}, (0.5, 9, 0.2)),
         (",0.5\n9,0.2", "A1", {"rows": "strike"}, (0.5, 9, 0.2)),
+        ("T,strike,vol\n73,9,0.2", "A2", {"expiry_unit": "days"}, (0.2, 9, 0.2)),
+        ("Maturity,0.5\n9,0.2", "A1", {"rows": "strike"}, (0.5, 9, 0.2)),
+        ("expiry,strike,Vol,IV\n1Y,9,35,0.2", "D1", {"columns": {"vol": "IV"}}, (1, 9, 0.2)),
         ("expiry,strike,iv,sigma\n1Y,9,0.2,0.3", "D1", {"columns": {"vol": "Sigma"}}, (1, 9, 0.3)),
     ],
 )
@@ -112,6 +115,11 @@ def test_a_doubt_names_the_cell_and_the_setting_that_settles_it(write, text, cel
     with pytest.raises(CorrModelsError, match=rf"table.csv, cell {cell}: .* set {next(iter(setting))}"):
         desk.read_vols(write(text))
     assert quotes_in(write(text), **setting) == [expected]
+
+
+@pytest.mark.parametrize(("heading", "text", "years"), [("T", "2", 2), ("tenor (month)", "1.5", 0.125)])
+def test_a_heading_gives_the_unit_of_expiries(write, heading, text, years):
+    assert quotes_in(write(f"{heading},strike,vol\n{text},9,0.2")) == [(years, 9, 0.2)]
 
 
 def test_other_numbers_show_the_decimal_mark(write):
@@ -136,6 +144,9 @@ def test_other_numbers_show_the_decimal_mark(write):
         ("name,expiry,strike,vol\nA,1Y,9,0.2\nB,1Y,9,20", "cell D3: .* percent"),
         ("expiry,strike,vol,volumes\n1Y,9,0.2,0", "cell D1: 'volumes' looks like the column volume"),
         ("expiry,strike,vol\n1Y,90%,0.2\n1Y,100,0.2", "cell B2: .* set strikes"),
+        ("tenor\\delta,25,50,75\n1Y,0.2,0.2,0.2", "cell A1: .* give strikes"),
+        ("expiry,moneyness (S/K),vol\n1Y,0.9,0.2", "cell B1: .* give strikes"),
+        ("expiry (trading days),strike,vol\n252,9,0.2", "cell A2: .* calendar days"),
         ("strike,1Y,2Y\n9,0.2,0.2\nstrike,3Y,4Y\n9,0.2,0.2", "cell A3"),
         ("\x00\x01\x02\x00\x00\x00\x89PNG\x00\x00", "text"),
     ],

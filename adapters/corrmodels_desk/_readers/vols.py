@@ -30,13 +30,15 @@ from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import FilePath
 
 VOL = Scale("a vol", quantile=0.5, decimal_to=2.0, percent_above=4.0)
-VOL_HEADINGS = "vol > impliedvol impliedvolatility iv ivol implvol impvol volatility sigma blackvol > midvol midiv"
+# "Vol" does not win over "IV", beside which it is usually the volume.
+VOL_HEADINGS = "vol impliedvol impliedvolatility iv ivol implvol impvol volatility sigma blackvol > midvol midiv"
 VOL_TITLES = ("impliedvols", "impliedvol", "impliedvolatility", "impliedvolatilities", "vols")
 
 _STRIKE = (
     "strike > strikeprice strikes exerciseprice level k > moneyness relativestrike forwardmoneyness "
     "fwdmoneyness kf strikeforward spotmoneyness ks strikespot"
 )
+_OTHER_STRIKES = re.compile(r"delta|\b(log|ln)|\b(s|f|spot|fwd|forward) ?/ ?(k|strike)\b", re.IGNORECASE)
 _AXES = {"name": NAME, "expiry": EXPIRY, "strike": _STRIKE}
 _TRADES = {
     "type": "type > optiontype opttype callput putcall cp pc cpflag right kind",
@@ -114,6 +116,7 @@ def _long_form(table: Table, today: datetime.date | None, known: Sequence[str] |
         raise CorrModelsError(f"{sheet.source} has no rows under its header")
     if "name" in table:
         data["name"] = names(sheet, table["name"], known)
+    _require_strikes(sheet, table.header.cell(table.places["strike"]))
     data["expiry"] = expiries(sheet, table["expiry"], table.heading("expiry"), today)
     data["strike"], basis = _strikes(sheet, table["strike"], table.heading("strike"))
     if "vol" in table:
@@ -133,6 +136,11 @@ def _long_form(table: Table, today: datetime.date | None, known: Sequence[str] |
 
 def _framed(data: dict[str, Any], cells: Sequence[Cell]) -> pd.DataFrame:
     return pd.DataFrame(data).set_axis(pd.Index([cell.row for cell in cells], name="row"))
+
+
+def _require_strikes(sheet: Sheet, heading: Cell) -> None:
+    if _OTHER_STRIKES.search(heading.text):
+        raise sheet.error(heading, "is not an axis that can be read; give strikes, or strike over spot or forward")
 
 
 def _strikes(sheet: Sheet, cells: Sequence[Cell], heading: str) -> tuple[Array, str]:
@@ -186,7 +194,9 @@ def _grid(sheet: Sheet, position: int, today: datetime.date | None, known: Seque
     if len(side) == 2 and plain(top.cell(side[1]).text) in NAME.split():
         side.reverse()
     across, down = top.cells(columns), [row.cell(side[-1]) for row in body]
-    strikes_down, strike_heading, expiry_heading = _orientation(sheet, top.cell(side[-1]), down, across)
+    corner = top.cell(side[-1])
+    _require_strikes(sheet, corner)
+    strikes_down, strike_heading, expiry_heading = _orientation(sheet, corner, down, across, len(side) == 2)
 
     cells = [cell for row in body for cell in row.cells(columns)]
     i, j = np.divmod(np.arange(len(cells)), len(columns))
@@ -210,8 +220,11 @@ def _axis_named(label: str) -> str | None:
     return "strike" if plain(label) in _STRIKE.split() or re.search("strike|moneyness", label.lower()) else None
 
 
-def _orientation(sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell]) -> tuple[bool, str, str]:
-    """Whether strikes run down the side, and what the corner calls the strikes and the expiries."""
+def _orientation(sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell], named: bool) -> tuple[bool, str, str]:
+    """Whether strikes run down the side, and what the corner calls the strikes and the expiries.
+
+    A corner with one label may mean its row or its column, unless the grid is ``named`` by another column.
+    """
 
     def spelt_as_times(cells: list[Cell]) -> bool:
         return any(not is_number(c.text) and (is_date(c.text) or is_tenor(c.text)) for c in cells)
@@ -225,7 +238,8 @@ def _orientation(sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell
         rows = "expiry" if spelt_as_times(down) else "strike"
     if rows is None and in_percent(down).any() != in_percent(across).any():
         rows = "strike" if in_percent(down).any() else "expiry"
-    rows = rows or _axis_named(parts[0])
+    if rows is None and (named or len(parts) > 1):
+        rows = _axis_named(parts[0])
     if rows is None:
         raise sheet.error(
             corner,

@@ -28,7 +28,8 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _TENOR_PART = r"(\d{1,5}(?:[.,]\d\d?)?) ?(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?)"
 _TENOR = re.compile(rf"(?:{_TENOR_PART} ?){{1,3}}")
 _UNITS_A_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
-_UNIT_WORDS = {"days": r"days?|dte|\(d\)", "months": r"months|\(m\)", "years": r"year|yrs?\b|\(y\)|^t$|^ttm$"}
+_UNIT_WORDS = {"days": r"days?|dte|\(d\)", "months": r"month|mth|\(m\)", "years": r"year|yrs?\b|\(y\)"}
+_OTHER_UNITS = r"business|trading|working|\bbd|week|wks?\b|\(w\)"
 _ANY_ORDER = ""
 
 
@@ -148,10 +149,12 @@ def expiries(sheet: Sheet, cells: Sequence[Cell], heading: str, today: datetime.
 
 
 def _years(sheet: Sheet, cells: Sequence[Cell], heading: str) -> list[float]:
-    values = numbers(sheet, cells, "an expiry")
-    named = (unit for unit, words in _UNIT_WORDS.items() if re.search(words, heading.lower()))
+    values, said = numbers(sheet, cells, "an expiry"), heading.lower()
+    if re.search(_OTHER_UNITS, said):
+        raise sheet.error(cells[0], f"is in the unit of {heading!r}; give dates, tenors, or calendar days")
+    named = (unit for unit, words in _UNIT_WORDS.items() if re.search(words, said))
     unit = sheet.settings.expiry_unit or next(named, None)
-    if unit is None and values.max() < 12 and (values % 1).any():
+    if unit is None and values.max() < 12 and ((values % 1).any() or said in ("t", "ttm")):
         unit = "years"
     if unit is None:
         raise sheet.error(

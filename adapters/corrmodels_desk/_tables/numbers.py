@@ -123,6 +123,8 @@ def fractions(
     """Decimals, from cells in percent or not, with NaN for the empty. All ``groups`` must have one unit."""
     values = numbers(sheet, cells, scale.what, required=False)
     bare = ~in_percent(cells) & (np.abs(values) > 0)
+    if bare.any() and re.search(r"\bbps?\b|basis point", heading.lower()):
+        raise sheet.error(cells[bare.argmax()], f"is in the unit of {heading!r}; give percent or decimals")
     units = sheet.settings.units
     if units is None:
         labels = np.array(groups if groups is not None else [""] * len(cells))
