@@ -141,6 +141,10 @@ def test_bids_and_asks_give_mid_prices(pair):
         ("market.toml", "0.03", "0,03", "not valid TOML.*rate = 0,03"),
         ("market.toml", "2025-02-07", '"07/02/2025"', "set date_order"),
         ("market.toml", "version = 1", "version = 2", "reads up to 1"),
+        ("market.toml", "rate =", 'strikes = "spot"\nrate =', "a setting of one table"),
+        ("assets.csv", "weight", "Index %", "no column 'weight'"),
+        ("assets.csv", "0.5,0.02", "0.5,#N/A", "cell D2: .* write 0"),
+        ("dividends.csv", "cash", "Amount (cents)", "cell C1: .* unit of the spots"),
         ("market.toml", '"TRIO"', '"TRI"', "no such row"),
         ("market.toml", 'index = "TRIO"', "", "cell C5: .* if this row is the index"),
         (
@@ -186,6 +190,20 @@ def test_no_table_goes_unread_in_silence(folder):
     (folder / "dividends.csv").rename(folder / "dividents.csv")
     with pytest.raises(cm.CorrModelsError, match="name it dividends"):
         desk.read_market(folder)
+
+
+def test_no_setting_goes_unused_in_silence(samples, trio):
+    with pytest.raises(cm.CorrModelsError, match="settings for dividends, but the market has no such table"):
+        desk.read_market(trio, dividends={"decimal": ","})
+    with pytest.raises(cm.CorrModelsError, match=r"cannot set assets\.sheet"):
+        desk.read_market(samples / "market.xlsx", assets={"sheet": "Tuesday"})
+
+
+def test_a_yield_beside_a_dividends_amount_is_not_paid_too(trio):
+    (trio / "dividends.csv").write_text("Ticker,Ex-Date,Amount,Yield\nA,2025-05-14,0.75,3%\n")
+    market = desk.read_market(trio)
+    assert market.asset("A").dividends == (cm.Dividend(96 / 365, cash=0.75),)
+    assert "'Yield' was not read" in market.notes[0]
 
 
 def test_repair_and_horizon_on_request(folder):

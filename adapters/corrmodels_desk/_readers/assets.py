@@ -49,8 +49,9 @@ class Listing:
 def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
     """Every row by name, and the name of the one that is the index."""
     sheet = files.sheet("assets")
-    table = read_table(sheet, _COLUMNS, ["name", "spot"])
-    whole_number(len(table.body) - bool(files.index), f"the number of assets in {sheet.source}", low=1, high=MAX_ASSETS)
+    table = read_table(sheet, _COLUMNS, ["name", "spot", "weight"] if files.index else ["name", "spot"])
+    count = max(len(table.body) - bool(files.index), 0)
+    whole_number(count, f"the number of assets in {sheet.source}", low=1, high=MAX_ASSETS)
     for cell in table.unused:
         if re.search("div|yield|quanto|fx|repo|borrow|weight", cell.text.lower()) and not sheet.settings.columns:
             raise sheet.error(
@@ -59,7 +60,10 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
                 f"{sheet.settings.remedy('columns.dividend_yield', cell.text)}"
                 " (or whichever of our columns it is)",
             )
-        files.notes.append(f"{sheet.where(cell)}: the column {cell.text!r} was not read")
+    files.notes += table.unread_notes
+    for cell in table["dividend_yield"] if "dividend_yield" in table else ():
+        if cell.text.startswith("#"):  # a failed look-up, where an empty cell is a yield of 0
+            raise sheet.error(cell, "is not a dividend yield; write 0 if there is none")
     names = distinct_names(sheet, table["name"])
     index = next((name for name in names if name.casefold() == (files.index or "").casefold()), None)
     if files.index and index is None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -25,7 +26,7 @@ _DIVIDENDS = {
     "name": NAME,
     "date": "exdate exdividenddate exdivdate > date > days years time",
     "cash": "cash > amount dividend cashdividend",
-    "proportional": "proportional > proportionaldividend proportion yield",
+    "proportional": "proportional > proportionaldividend proportion",
 }
 _PROPORTION = Scale("a proportional dividend", quantile=1.0, decimal_to=0.2, percent_above=1.0)
 _INSTANT = 1e-7
@@ -56,10 +57,14 @@ def read_dividends(
     sheet: Sheet, today: datetime.date, known: Sequence[str], notes: list[str]
 ) -> dict[str, list[Dividend]]:
     table = read_table(sheet, _DIVIDENDS, ["name", "date", "cash|proportional"])
+    notes += table.unread_notes
     if not table.body:
         notes.append(f"{sheet.source} lists no dividends")
     cash = proportional = np.full(len(table.body), np.nan)
     if "cash" in table:
+        if re.search(r"\b([Cc]ents?|[Pp]ence|GB[pX])\b|\([cp]\)", table.heading("cash")):
+            heading = table.header.cell(table.places["cash"])
+            raise sheet.error(heading, "may not be in the unit of the spots; give amounts that are, headed cash")
         cash = numbers(sheet, table["cash"], "a cash dividend", required=False)
         for k in np.flatnonzero(in_percent(table["cash"])):
             raise sheet.error(table["cash"][k], "is not cash; put it in a column named proportional")

@@ -35,7 +35,8 @@ _TITLES = {
 }
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _KEYS = ("format_version", "date", "rate", "index", "horizon", "repair_correlation")
-_SHARED_SETTINGS = tuple(name for name in SETTING_NAMES if name not in ("sheet", "columns", "units"))
+_SHARED_SETTINGS = ("encoding", "separator", "decimal", "date_order")
+"""How files are spelt. The other settings say what one table's numbers mean, and would misread another's."""
 _TABLES = tuple(table for table in _TITLES if table != "market")
 _TABLE_OF_TITLE = {title: table for table, titles in _TITLES.items() for title in titles}
 
@@ -43,6 +44,12 @@ _TABLE_OF_TITLE = {title: table for table, titles in _TITLES.items() for title i
 def is_market_table(file: Path) -> bool:
     """Whether a market's folder would take this file for one of its tables."""
     return file.suffix.lower() in _SUFFIXES and plain(file.name.split(".")[0]) in _TABLE_OF_TITLE
+
+
+def _table_resembling(stem: str) -> str | None:
+    nearest = get_close_matches(stem, _TABLE_OF_TITLE, n=1, cutoff=0.8)
+    nearest += [title for title in _TABLE_OF_TITLE if len(title) > 6 and stem.startswith(title)]
+    return _TABLE_OF_TITLE[nearest[0]] if nearest else None
 
 
 class MarketFiles:
@@ -67,8 +74,7 @@ class MarketFiles:
             self._terms = self._terms_from(self._load("market", Settings()))
         self._terms |= overrides
         self._cells = {key: cell for key, cell in self._cells.items() if key not in overrides}
-        check_version(self._terms.get("format_version", 1), MARKET_FORMAT, self.source)
-        reject_unknown(self._terms, _KEYS + _SHARED_SETTINGS + _TABLES, self.source)
+        self._check_keys()
         self.date = dates(*self._term("date"))[0]
         self.rate = self._rate()
         self.index = " ".join(str(self._terms.get("index", "")).split()) or None
@@ -85,8 +91,19 @@ class MarketFiles:
             raise CorrModelsError(f"{self.path} lacks {f'a sheet named {table}' if self._book else f'{table}.csv'}")
         return self._load(table, self._settings(table))
 
+    def _check_keys(self) -> None:
+        check_version(self._terms.get("format_version", 1), MARKET_FORMAT, self.source)
+        for key in self._terms:
+            if key in SETTING_NAMES and key not in _SHARED_SETTINGS:
+                raise CorrModelsError(f"{key} in {self.source} is a setting of one table, as in implied_vols.{key}")
+            if key in _TABLES and key not in self:
+                raise CorrModelsError(f"{self.source} has settings for {key}, but the market has no such table")
+        reject_unknown(self._terms, _KEYS + _SHARED_SETTINGS + _TABLES, self.source)
+
     def _load(self, table: str, settings: Settings) -> Sheet:
         if self._book:
+            if settings.sheet is not None:
+                raise CorrModelsError(f"{self.source} cannot set {table}.sheet: it is the sheet named {table}")
             return self._book.sheet(self._entries[table], settings)
         return load_sheet(self.path / self._entries[table], settings, _TITLES[table])
 
@@ -114,19 +131,15 @@ class MarketFiles:
                 for file in files
                 if file.suffix.lower() in _SUFFIXES or file.name.lower() == "market.toml"
             }
-        tables = _TABLE_OF_TITLE
         entries: dict[str, str] = {}
         for entry, stem in stems.items():
-            table = tables.get(plain(stem))
+            table = _TABLE_OF_TITLE.get(plain(stem))
             if table and entries.setdefault(table, entry) != entry:
                 raise CorrModelsError(f"{self.path} has both {entries[table]} and {entry}; keep one of them")
         for entry in sorted(stems.keys() - entries.values()):
-            nearest = get_close_matches(plain(stems[entry]), tables, n=1, cutoff=0.8)
-            nearest += [title for title in tables if len(title) > 6 and plain(stems[entry]).startswith(title)]
-            if nearest and tables[nearest[0]] not in entries:
-                raise CorrModelsError(
-                    f"{self.path} has {entry}, which would not be read; name it {tables[nearest[0]]}, or remove it"
-                )
+            table = _table_resembling(plain(stems[entry]))
+            if table and table not in entries:
+                raise CorrModelsError(f"{self.path} has {entry}, which would not be read; name it {table}, or remove it")
             self.notes.append(f"{entry} is not one of a market's tables, and was not read")
         return entries
 

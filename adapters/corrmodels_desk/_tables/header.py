@@ -51,6 +51,10 @@ class Table:
     def unused(self) -> list[Cell]:
         return self.header.cells(k for k in self.header.filled if k not in self.places.values())
 
+    @property
+    def unread_notes(self) -> list[str]:
+        return [f"{self.sheet.where(cell)}: the column {cell.text!r} was not read" for cell in self.unused]
+
 
 def match_columns(sheet: Sheet, row: Row, columns: Columns) -> dict[str, list[int]]:
     """For each column that ``row`` names, the places of its best headings."""
