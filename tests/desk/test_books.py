@@ -156,6 +156,18 @@ def test_fixings_from_a_file(read, write):
     assert price == pytest.approx(120 / 125 * np.exp(-0.03 * 34 / 365))
 
 
+def test_fixings_are_never_adjusted_closes(trade, write):
+    terms = 'type = "EverestOption", assets = ["A"], start_date = 2024-12-02, maturity = 1, fixings.file = "closes.csv"'
+    path = write("Date,Ticker,Close,Adj Close\n2024-12-02,A,125,120\n", "closes.csv")
+    assert desk.read_history(path)["A"].item() == 120
+    expected = cm.EverestOption(maturity=1, assets=["A"], start_date="2024-12-02", fixings={"2024-12-02": {"A": 125}})
+    generator = cm.PathGenerator(MARKET, cm.ConstantCorrelation(np.eye(3)))
+    assert cm.price(trade(terms), generator, 100, 1).price == cm.price(expected, generator, 100, 1).price
+    write("Date,Ticker,Adj Close\n2024-12-02,A,120\n", "closes.csv")
+    with pytest.raises(cm.CorrModelsError, match="no column 'close'"):
+        trade(terms)
+
+
 FORWARD = '[trades.f]\ntype = "Autocallable"\nschedule = { calendar = "TARGET", every = "3M", end = "1Y" }\n'
 
 

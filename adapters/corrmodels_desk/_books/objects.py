@@ -18,7 +18,7 @@ from corrmodels.market.correlation import checked_correlation
 from corrmodels_desk._books.schedule import holds_times, times, trade_times
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.correlation import read_correlation
-from corrmodels_desk._readers.history import read_history
+from corrmodels_desk._readers.history import read_fixings
 from corrmodels_desk._readers.market import among
 from corrmodels_desk._tables.settings import SETTING_NAMES
 from corrmodels_desk._tables.text import reject_unknown
@@ -152,7 +152,7 @@ class Builder:
 
     def _term_of_trade(self, key: str, value: Any) -> Any:
         if key == "fixings" and isinstance(value, Mapping) and "file" in value:
-            closes = read_history(self._file(value), **_settings(value))
+            closes = read_fixings(self._file(value), **_settings(value))
             spelling = {name.casefold(): name for name in (*self.market.names, self._index_name)}
             return closes.rename(columns=lambda name: spelling.get(name.casefold(), name))
         if key == "fixings" and isinstance(value, Mapping):

@@ -16,21 +16,28 @@ from corrmodels_desk._tables.sheet import Cell, Sheet
 from corrmodels_desk._tables.text import FilePath
 
 _DATE = "date > dates tradedate day datetime timestamp time"
-_LONG_FORM = {
-    "date": _DATE,
-    "name": NAME,
-    "close": "adjclose adjustedclose > close > closeprice price last pxlast",
-}
+_AS_TRADED = {"date": _DATE, "name": NAME, "close": "close > closeprice price last pxlast"}
+_ADJUSTED = _AS_TRADED | {"close": f"adjclose adjustedclose > {_AS_TRADED['close']}"}
 
 
 def read_history(path: FilePath, **settings: Any) -> pd.DataFrame:
     """Daily closes from a CSV, TSV or Excel file, by increasing date and by name, with NaN in the gaps.
 
     The file has a column of dates and one for each name, or the columns ``date``, ``name`` and ``close``.
-    ``settings`` are those of ``read_vols``.
+    An adjusted close is preferred. ``settings`` are those of ``read_vols``.
     """
-    sheet = load_sheet(path, Settings.checked(settings, "read_history"), ("history", "closes", "prices"))
-    if table := header.find_table(sheet, _LONG_FORM, list(_LONG_FORM)):
+    return _closes(path, Settings.checked(settings, "read_history"), _ADJUSTED)
+
+
+def read_fixings(path: FilePath, **settings: Any) -> pd.DataFrame:
+    """As ``read_history``, but a contract fixes on the close that traded, never on an adjusted one."""
+    return _closes(path, Settings.checked(settings, "fixings"), _AS_TRADED)
+
+
+def _closes(path: FilePath, settings: Settings, columns: header.Columns) -> pd.DataFrame:
+    sheet = load_sheet(path, settings, ("history", "closes", "prices"))
+    if header.find_table(sheet, _ADJUSTED, list(columns)):  # long form, whichever close it has
+        table = header.read_table(sheet, columns, list(columns))
         days, names, cells = dates(sheet, table["date"]), header.names(sheet, table["name"]), table["close"]
         closes = positive_numbers(sheet, cells, "a close", required=False)
     else:
@@ -67,7 +74,7 @@ def _header(sheet: Sheet) -> tuple[int, int]:
     """The header's place among the rows, and the column of dates."""
     rows = sheet.rows[: header.MAX_TITLE_ROWS]
     for k, row in enumerate(rows):
-        named = header.match_columns(sheet, row, _LONG_FORM).get("date")
+        named = header.match_columns(sheet, row, _ADJUSTED).get("date")
         if named and len(row.filled) > 1 and not is_date(row.cell(named[0] + 1).text):
             return k, named[0]
     for k, row in enumerate(rows):
