@@ -102,6 +102,37 @@ def test_the_stored_results(samples, kind, suffix):
     pd.testing.assert_frame_equal(table, expected[list(table)], check_dtype=False, rtol=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"model"', 'Prices\n"model"', "no column 'stderr'|Expected 1 fields"),
+        ('"MRC","swap"', '"Total",,5873.6\n"MRC","swap"', "row 8 of its figures has no payoff"),
+        ("3014.7243566132215", "", "row 1 of its figures has no price"),
+        ("3014.7243566132215", '"3,014.72"', "not a plain number"),
+    ],
+)
+def test_edited_results_are_refused(samples, write, old, new, message):
+    text = (samples / "results" / "prices.csv").read_text("utf-8-sig")
+    assert len(desk.read_results(write(text + ",,,\n"))) == 8
+    with pytest.raises(cm.CorrModelsError, match=message):
+        desk.read_results(write(text.replace(old, new)))
+
+
+def test_a_title_above_a_sheet_of_results_is_refused(samples, tmp_path):
+    book = openpyxl.load_workbook(samples / "results" / "prices.xlsx")
+    book["results"].insert_rows(1)
+    book["results"]["A1"] = "Prices"
+    book.save(tmp_path / "titled.xlsx")
+    with pytest.raises(cm.CorrModelsError, match="no column 'stderr'"):
+        desk.read_results(tmp_path / "titled.xlsx")
+
+
+def test_implied_correlations_keep_their_errors(tmp_path):
+    implied = xr.Dataset({"correlation": ("moneyness", [0.5]), "stderr": ("moneyness", [0.01])}, {"moneyness": [1.0]})
+    desk.write_results(implied, tmp_path / "implied.csv")
+    assert desk.read_results(tmp_path / "implied.csv")["stderr"].item() == 0.01
+
+
 def test_a_later_format_and_other_files_are_refused(samples, write):
     later = (samples / "results" / "prices.json").read_text().replace('"format_version": 1', '"format_version": 2')
     with pytest.raises(cm.CorrModelsError, match="reads up to 1"):

@@ -9,6 +9,7 @@ import xarray as xr
 
 RESULTS_FORMAT = 1
 _OF_A_MODEL = ("process", "scheme", "scheme_chosen_by", "dt", "n_steps", "n_paths", "parameters", "warnings")
+_WITH_PLAIN_STDERR = ("price", "implied_vol", "model_vol", "correlation")
 
 
 def side_by_side(results: Mapping[str, xr.Dataset], notes: Sequence[str]) -> xr.Dataset:
@@ -43,7 +44,7 @@ def model_settings(results: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 def error_name(results: xr.Dataset, measure: str) -> str | None:
     """The variable that holds a measure's standard error."""
-    names = [f"{measure}_stderr", *(["stderr"] if measure in ("price", "implied_vol") else [])]
+    names = [f"{measure}_stderr", *(["stderr"] if measure in _WITH_PLAIN_STDERR else [])]
     return next((name for name in names if name in results), None)
 
 
