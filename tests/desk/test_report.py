@@ -125,6 +125,8 @@ def test_the_plot_of_paths(ax, pair):
     np.testing.assert_allclose(
         [line.get_ydata() for line in ax.lines], entries[..., 0] if pair else entries.mean(axis=-1)
     )
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > max(line.get_window_extent().y1 for line in ax.lines)
 
 
 def test_the_heat_map_sums_trades_for_one_point(trio, ax):

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +15,7 @@ from corrmodels._files import atomic_path
 SIZE = (6.0, 4.0)
 MARKET_COLOUR = "#222222"
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's palette
-_LONGEST_LABEL = 28
+_LONGEST_LABEL, _LEGEND_WIDTH = 28, 57  # in characters
 
 
 def matplotlib(module: str) -> Any:
@@ -44,11 +45,20 @@ def axes(ax: Any, x: str = "", y: str = "") -> Any:
     return ax
 
 
-def legend(ax: Any, entries: list[tuple[Any, Any]]) -> None:
+def legend(ax: Any, entries: list[tuple[Any, Any]], **placing: Any) -> None:
     """From artists and their names. Names are set afterwards, as Matplotlib may hide those like ``_x``."""
-    box = ax.legend([artist for artist, _ in entries], ["x"] * len(entries), edgecolor="none", framealpha=0.9)
+    artists = [artist for artist, _ in entries]
+    box = ax.legend(artists, ["x"] * len(entries), edgecolor="none", framealpha=0.9, **placing)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set_text(label(name))
+
+
+def legend_on_top(ax: Any, entries: list[tuple[Any, Any]]) -> None:
+    """In room made for it, for lines that leave no corner free."""
+    columns = _LEGEND_WIDTH // max(len(label(name)) + 4 for _, name in entries) or 1
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.11 * (high - low) * math.ceil(len(entries) / columns))
+    legend(ax, entries, loc="upper left", ncols=columns)
 
 
 def unmanaged_axes(size: tuple[float, float] = SIZE) -> Any:

@@ -14,7 +14,7 @@ from corrmodels._labels import pair_positions
 from corrmodels.analytics.dupire import implied_vols
 from corrmodels.calibration import Fit
 from corrmodels.market.market import Market
-from corrmodels_desk._report.canvas import MARKET_COLOUR, axes, colours, label, legend
+from corrmodels_desk._report.canvas import MARKET_COLOUR, axes, colours, label, legend, legend_on_top
 
 Named = xr.Dataset | Mapping[str, xr.Dataset]
 
@@ -105,7 +105,7 @@ def plot_correlation_paths(paths: Named, pair: Any = None, *, ax: Any = None) ->
     for (name, result), colour in zip(_named(paths).items(), colours(), strict=False):
         values = _correlation_paths(result, pair).transpose("time", "path")
         entries.append((ax.plot(values["time"], values, color=colour, lw=1, alpha=0.75)[0], name))
-    legend(ax, entries)
+    legend_on_top(ax, entries)
     return ax
 
 
