@@ -187,6 +187,7 @@ FORWARD = '[trades.f]\ntype = "Autocallable"\nschedule = { calendar = "TARGET", 
         ("0.5", '"market"', "the market has no correlation matrix"),
         ("0.5", '0.5\nscheme = "Fast2ndOrder"', "did you mean 'FastSecondOrder'"),
         ("0.5", "0,5", "not valid TOML.*matrix = 0,5"),
+        ('maturity = "3M"', "maturity = 20260201", "would be 20,260,201 years"),
         ('maturity = "3M"', 'maturity = "01/02/2026"', "a date such as 2030-06-21"),
         (
             '"ConstantCorrelation"\nmatrix',

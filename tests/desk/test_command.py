@@ -166,6 +166,9 @@ def test_calibrate_shows_each_surface_and_lists_dropped_quotes(run, folder, samp
         ("price book.toml --workers 1 --scheduler unused", 1, "not both"),
         ("risk book.toml --spot-shifts 1;2", 1, "must be numbers"),
         ("risk book.toml --vol-shifts 0,1", 1, "could be in percent"),
+        ("calibrate trio --maturity 365", 1, "would be 365 years"),
+        ("calibrate trio --maturity 3M,6M --method implied-constant", 1, "give one --maturity"),
+        ("price --market trio/assets.csv", 1, "give its folder"),
         ("calibrate trio --maturity soon", 1, "--maturity must be"),
         ("calibrate trio --method parametric --base mrc", 1, "particle alone"),
         ("calibrate trio --out book.toml", 1, "must end in .json"),
@@ -177,6 +180,12 @@ def test_bad_input_gives_one_line_and_a_status(run, book, monkeypatch, arguments
     assert (found, output, error.count("\n")) == (status, "", 1)
     assert error.startswith("error: ")
     assert message in error
+
+
+def test_notes_go_to_standard_error_beside_json(run, book, trio):
+    (trio / "payouts.csv").write_text("name,date,cash")
+    _, output, error = run("price", book, "--json")
+    assert error.splitlines() == [f"note: {note}" for note in json.loads(output)["settings"]["notes"]] != []
 
 
 def test_warnings_go_to_standard_error_and_into_the_json(run, book):

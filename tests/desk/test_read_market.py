@@ -199,6 +199,13 @@ def test_no_setting_goes_unused_in_silence(samples, trio):
         desk.read_market(samples / "market.xlsx", assets={"sheet": "Tuesday"})
 
 
+def test_another_toml_file_does_not_stand_for_the_folders_own(trio):
+    assert desk.read_market(trio / "market.toml").dim == 3
+    (trio / "stressed.toml").write_text("date = 2025-02-07\nrate = 0.1")
+    with pytest.raises(cm.CorrModelsError, match="is not a market"):
+        desk.read_market(trio / "stressed.toml")
+
+
 def test_a_yield_beside_a_dividends_amount_is_not_paid_too(trio):
     (trio / "dividends.csv").write_text("Ticker,Ex-Date,Amount,Yield\nA,2025-05-14,0.75,3%\n")
     market = desk.read_market(trio)

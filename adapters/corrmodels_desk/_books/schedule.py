@@ -8,7 +8,7 @@ from typing import Any
 from corrmodels._checks import flag, one_of
 from corrmodels._errors import CorrModelsError
 from corrmodels.market.times import as_date
-from corrmodels_desk._tables.dates import is_tenor, tenor
+from corrmodels_desk._tables.dates import MAX_YEARS, is_tenor, tenor
 from corrmodels_desk._tables.text import reject_unknown
 
 _TIME_KEYS = re.compile(r"(^|_)(maturity|dates?|schedule|times|ends)$")
@@ -28,6 +28,8 @@ def times(value: Any, today: datetime.date | None, what: str) -> Any:
         return [times(item, today, what) for item in value]
     if isinstance(value, str) and is_tenor(value.strip()):
         return tenor(value.strip(), today)
+    if isinstance(value, int | float) and value > MAX_YEARS:
+        raise CorrModelsError(f'{what} would be {value:,.0f} years; write a date as 2030-06-21, and days as "365D"')
     date = as_date(value, what)
     return value if date is None else date
 

@@ -60,14 +60,18 @@ def calibrate(request: Request) -> None:
     for note in fit.notes:
         tell("warning", note)
     if request.as_json:
-        print(_fit_json(fit, market))
-        return
+        print(_fit_json(fit, market), flush=True)
+    else:
+        _show(request, market, fit)
+    for note in market.notes:
+        tell("note", note)
+
+
+def _show(request: Request, market: cm.Market, fit: calibration.Fit[Any]) -> None:
     show(f"{describe_market(market)}; seed {fit.report.attrs['seed']}, {fit.report.attrs['n_paths']:,} paths")
     for table in _surface_tables(market):
         show_table(table)
     show(f"\n{dataclasses.replace(fit, notes=())}")
-    for note in market.notes:
-        tell("note", note)
     if request.out:
         where = ["--market", str(request.market)] if request.market else []
         show(f"\nTo use it: corrmodels price {shlex.join([*where, '--model', str(request.out)])}")
@@ -76,6 +80,8 @@ def calibrate(request: Request) -> None:
 def _check(request: Request) -> None:
     if request.base and request.method != "particle":
         raise CorrModelsError("--base applies to --method particle alone")
+    if request.method == "implied-constant" and "," in (request.maturity or ""):
+        raise CorrModelsError("--method implied-constant fits one option, so give one --maturity")
     for path, option, suffix in ((request.out, "--out", ".json"), (request.dropped, "--dropped", ".csv")):
         if path and path.suffix.lower() != suffix:
             raise CorrModelsError(f"{option} {path} must end in {suffix}")
@@ -113,9 +119,10 @@ def _maturity(text: str, today: datetime.date | None) -> Any:
 
     def one(part: str) -> Any:
         try:
-            return float(part)
+            given: float | str = float(part)
         except ValueError:
-            return times(part.strip(), today, "--maturity")
+            given = part.strip()
+        return times(given, today, "--maturity")
 
     return [one(part) for part in text.split(",")] if "," in text else one(text)
 

@@ -96,12 +96,12 @@ def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) ->
 def _show(book: Book, results: xr.Dataset, as_json: bool) -> None:
     if as_json:
         print(results_json(results), end="", flush=True)
-        return
-    show(f"{describe_market(book.market)}; seed {results.attrs['seed']}")
-    show("\n".join(describe_models(results)))
-    for table in tables(results):
-        show_table(table)
-    show(f"\n{footnote(results)}")
+    else:
+        show(f"{describe_market(book.market)}; seed {results.attrs['seed']}")
+        show("\n".join(describe_models(results)))
+        for table in tables(results):
+            show_table(table)
+        show(f"\n{footnote(results)}")
     for note in results.attrs["notes"].splitlines():
         tell("note", note)
 

@@ -61,9 +61,10 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
                 " (or whichever of our columns it is)",
             )
     files.notes += table.unread_notes
-    for cell in table["dividend_yield"] if "dividend_yield" in table else ():
-        if cell.text.startswith("#"):  # a failed look-up, where an empty cell is a yield of 0
-            raise sheet.error(cell, "is not a dividend yield; write 0 if there is none")
+    if "dividend_yield" in table:
+        for cell in table["dividend_yield"]:
+            if cell.text.startswith("#"):  # a failed look-up, where an empty cell is a yield of 0
+                raise sheet.error(cell, "is not a dividend yield; write 0 if there is none")
     names = distinct_names(sheet, table["name"])
     index = next((name for name in names if name.casefold() == (files.index or "").casefold()), None)
     if files.index and index is None:

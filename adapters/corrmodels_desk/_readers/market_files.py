@@ -58,7 +58,9 @@ class MarketFiles:
     def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
         if not path.exists():
             raise CorrModelsError(f"there is no folder or workbook {path}")
-        self.path = path.parent if path.suffix.lower() == ".toml" else path
+        self.path = path.parent if path.name.lower() == "market.toml" else path
+        if self.path.is_file() and path.suffix.lower() in (".toml", ".csv", ".tsv"):
+            raise CorrModelsError(f"{path} is not a market; give its folder, with market.toml in it, or a workbook")
         self.notes: list[str] = []
         self._book = None if self.path.is_dir() else Workbook(self.path)
         self._entries = self._find_entries()
@@ -139,7 +141,9 @@ class MarketFiles:
         for entry in sorted(stems.keys() - entries.values()):
             table = _table_resembling(plain(stems[entry]))
             if table and table not in entries:
-                raise CorrModelsError(f"{self.path} has {entry}, which would not be read; name it {table}, or remove it")
+                raise CorrModelsError(
+                    f"{self.path} has {entry}, which would not be read; name it {table}, or remove it"
+                )
             self.notes.append(f"{entry} is not one of a market's tables, and was not read")
         return entries
 

@@ -220,7 +220,9 @@ def _axis_named(label: str) -> str | None:
     return "strike" if plain(label) in _STRIKE.split() or re.search("strike|moneyness", label.lower()) else None
 
 
-def _orientation(sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell], named: bool) -> tuple[bool, str, str]:
+def _orientation(
+    sheet: Sheet, corner: Cell, down: list[Cell], across: list[Cell], named: bool
+) -> tuple[bool, str, str]:
     """Whether strikes run down the side, and what the corner calls the strikes and the expiries.
 
     A corner with one label may mean its row or its column, unless the grid is ``named`` by another column.

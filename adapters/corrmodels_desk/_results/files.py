@@ -21,7 +21,17 @@ _SUFFIXES = (".csv", ".xlsx", ".nc", ".json")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _LONG_SETTINGS = ("parameters", "notes", "warnings")
 _EXCEL_CELL, _EXCEL_ROWS = 32_000, 1_048_575
-_NUMBERS = ("price", "value", "stderr", "spot_shift", "vol_shift", "correlation_shift", "maturity", "moneyness", "delta")
+_NUMBERS = (
+    "price",
+    "value",
+    "stderr",
+    "spot_shift",
+    "vol_shift",
+    "correlation_shift",
+    "maturity",
+    "moneyness",
+    "delta",
+)
 _NOT_OURS = "cannot be read as results of corrmodels, which must be as they were written"
 
 

@@ -15,6 +15,8 @@ from corrmodels_desk._tables.sheet import Cell, Sheet, Typed
 
 Expiry = datetime.date | float
 
+MAX_YEARS = 100
+
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: number
@@ -129,7 +131,7 @@ def tenor(text: str, today: datetime.date | None) -> Expiry:
     for count, unit in re.findall(_TENOR_PART, text.lower()):
         length[unit[0]] += float(count.replace(",", "."))
     months, days = 12 * length["y"] + length["m"], 7 * length["w"] + length["d"]
-    if today is None or not (months.is_integer() and days.is_integer()) or months > 1200:
+    if today is None or not (months.is_integer() and days.is_integer()) or months > 12 * MAX_YEARS:
         return months / 12 + days / DAYS_PER_YEAR
     year, month = divmod(12 * today.year + today.month - 1 + int(months), 12)
     day = min(today.day, calendar.monthrange(year, month + 1)[1])
@@ -162,6 +164,6 @@ def _years(sheet: Sheet, cells: Sequence[Cell], heading: str) -> list[float]:
             f"could be years, months or days; {sheet.settings.remedy('expiry_unit')}",
         )
     years = values / _UNITS_A_YEAR[unit]
-    for k in np.flatnonzero((years < 0) | (years > 100)).tolist():
+    for k in np.flatnonzero((years < 0) | (years > MAX_YEARS)).tolist():
         raise sheet.error(cells[k], f"is not an expiry in {unit}; {sheet.settings.remedy('expiry_unit')}")
     return years.tolist()
