@@ -17,7 +17,8 @@ from corrmodels_desk._report.plots import (
     plot_prices,
     plot_smile,
 )
-from corrmodels_desk._results.files import read_results, write_results
+from corrmodels_desk._results.read import read_results
+from corrmodels_desk._results.write import write_results
 
 __all__ = [
     "Book",

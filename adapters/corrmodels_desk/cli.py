@@ -36,8 +36,7 @@ _Book = Annotated[
 ]
 _Market = Annotated[Path | None, _option("--market", "DIR", "A market folder or workbook, in place of the book's.")]
 _Models = Annotated[
-    list[Path] | None,
-    _option("--model", "FILE.json", "A saved model, in place of the book's. Repeat it to compare."),
+    list[Path] | None, _option("--model", "FILE.json", "A saved model, in place of the book's. Repeat it to compare.")
 ]
 _Paths = Annotated[int | None, _option("--paths", "N", "The number of paths.")]
 _Seed = Annotated[int | None, _option("--seed", "N", "The seed, which fixes the result.")]
@@ -128,9 +127,7 @@ def _calibrate(
     market: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[MARKET]",
-            help="A market folder or workbook; by default, the example.",
-            show_default=False,
+            metavar="[MARKET]", help="A market folder or workbook; by default, the example.", show_default=False
         ),
     ] = None,
     method: Annotated[
@@ -138,19 +135,11 @@ def _calibrate(
     ] = _Method.PARTICLE,
     maturity: Annotated[
         str | None,
-        _option(
-            "--maturity",
-            "TIME",
-            "A date, tenor or years; by default a year, or less if the quotes end sooner.",
-        ),
+        _option("--maturity", "TIME", "A date, tenor or years; by default a year, or less if the quotes end sooner."),
     ] = None,
     base: Annotated[
         str | None,
-        _option(
-            "--base",
-            "BASE",
-            "What a particle fit is laid over: constant (the default), mrc, or a saved model.",
-        ),
+        _option("--base", "BASE", "What a particle fit is laid over: constant (the default), mrc, or a saved model."),
     ] = None,
     paths: _Paths = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed, which fixes the result.")] = 1,

@@ -17,9 +17,8 @@ from corrmodels._labels import per_asset
 from corrmodels.market.correlation import checked_correlation
 from corrmodels_desk._books.schedule import holds_times, times, trade_times
 from corrmodels_desk._context import prefixed
-from corrmodels_desk._readers.correlation import read_correlation
+from corrmodels_desk._readers.correlation import among, read_correlation
 from corrmodels_desk._readers.history import read_fixings
-from corrmodels_desk._readers.market import among
 from corrmodels_desk._tables.settings import SETTING_NAMES
 from corrmodels_desk._tables.text import reject_unknown
 
@@ -77,12 +76,7 @@ class Builder:
         return self._build(table, payoffs(), "type")
 
     def _build(
-        self,
-        table: Any,
-        kinds: Mapping[str, type],
-        what: str,
-        other_keys: tuple[str, ...] = (),
-        role: str = "",
+        self, table: Any, kinds: Mapping[str, type], what: str, other_keys: tuple[str, ...] = (), role: str = ""
     ) -> Any:
         """``role`` is the argument that a record's ``values`` stand for."""
         terms = dict(_as_table(table))

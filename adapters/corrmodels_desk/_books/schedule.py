@@ -51,10 +51,7 @@ def trade_times(terms: Mapping[str, Any], today: datetime.date | None, needs_sta
         if key == "schedule" and "start" in schedules[key] and needs_start and "start_date" not in given:
             raise CorrModelsError("schedule has a start, but the trade itself would start today; give it a start_date")
         last = found.get("schedule", [None])[-1:] if isinstance(found.get("schedule"), list) else []
-        bounds = {
-            "start": found.get("start_date") or today,
-            "end": found.get("maturity", next(iter(last), None)),
-        }
+        bounds = {"start": found.get("start_date") or today, "end": found.get("maturity", next(iter(last), None))}
         found[key] = _schedule(schedules[key], today, key, bounds)
     return found
 
@@ -70,11 +67,7 @@ def _schedule(
         if key not in terms and bounds.get(key) is None:
             raise CorrModelsError(f'{what} needs {key}, as in {{ calendar = "TARGET", every = "3M", end = "2Y" }}')
     start = times(terms.get("start", bounds.get("start", today)), today, f"{what}.start")
-    end = times(
-        terms.get("end", bounds.get("end")),
-        start if isinstance(start, datetime.date) else None,
-        f"{what}.end",
-    )
+    end = times(terms.get("end", bounds.get("end")), start if isinstance(start, datetime.date) else None, f"{what}.end")
     if not (isinstance(start, datetime.date) and isinstance(end, datetime.date) and start < end):
         raise CorrModelsError(f"{what} needs a start and a later end, as dates or tenors and not as years")
     every = str(terms["every"]).strip().upper()

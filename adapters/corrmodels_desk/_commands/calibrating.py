@@ -27,8 +27,9 @@ from corrmodels_desk._readers.market import read_market
 from corrmodels_desk._report import canvas
 from corrmodels_desk._report.plots import plot_fit
 from corrmodels_desk._results.dataset import RESULTS_FORMAT
-from corrmodels_desk._results.figures import Table, describe_market
-from corrmodels_desk._results.files import write_table
+from corrmodels_desk._results.figures import TextTable, describe_market
+from corrmodels_desk._results.write import write_table
+from corrmodels_desk._tables.text import ending
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,10 @@ def _check(request: Request) -> None:
         raise CorrModelsError("--base applies to --method particle alone")
     if request.method == "implied-constant" and "," in (request.maturity or ""):
         raise CorrModelsError("--method implied-constant fits one option, so give one --maturity")
-    for path, option, suffix in ((request.out, "--out", ".json"), (request.dropped, "--dropped", ".csv")):
-        if path and path.suffix.lower() != suffix:
-            raise CorrModelsError(f"{option} {path} must end in {suffix}")
+    if request.out:
+        ending(request.out, [".json"])
+    if request.dropped:
+        ending(request.dropped, [".csv"])
     if request.plot:
         canvas.picture_format(request.plot)
     base = Path(request.base) if request.base else None
@@ -99,10 +101,7 @@ def _fit(request: Request, market: cm.Market, progress: Progress) -> calibration
         options["progress"] = progress
     if request.base == "mrc":
         options["base"] = mrc = example_mrc(market)
-        tell(
-            "note",
-            f"the MRC base is illustrative: kappa = {mrc.kappa[0]:g} and a = {mrc.a[0]:g} are not fitted",
-        )
+        tell("note", f"the MRC base is illustrative: kappa = {mrc.kappa[0]:g} and a = {mrc.a[0]:g} are not fitted")
     elif request.base not in (None, "constant"):
         options["base"] = cm.load_model(str(request.base))
     if market.index is None:
@@ -127,12 +126,12 @@ def _maturity(text: str, today: datetime.date | None) -> Any:
     return [one(part) for part in text.split(",")] if "," in text else one(text)
 
 
-def _surface_tables(market: cm.Market) -> list[Table]:
+def _surface_tables(market: cm.Market) -> list[TextTable]:
     errors, reasons = surface_errors(market), dropped_quotes(market)["reason"].value_counts()
     rows = [[row.Index, f"{row.used:,}", f"{row.dropped:,}", f"{100 * row.error:.2f}"] for row in errors.itertuples()]
     found = [
-        Table("Surfaces fitted to quotes", ["name", "used", "dropped", "error, in vol points"], rows),
-        Table(
+        TextTable("Surfaces fitted to quotes", ["name", "used", "dropped", "error, in vol points"], rows),
+        TextTable(
             "Dropped quotes (--dropped FILE.csv lists them)",
             ["reason", "quotes"],
             [[why, f"{n:,}"] for why, n in reasons.items()],

@@ -22,7 +22,7 @@ from corrmodels_desk._readers.market import read_market
 from corrmodels_desk._report.page import check_report, write_report
 from corrmodels_desk._results.dataset import with_ladder
 from corrmodels_desk._results.figures import describe_market, describe_models, footnote, tables
-from corrmodels_desk._results.files import results_format, results_json, write_results
+from corrmodels_desk._results.write import results_format, results_json, write_results
 
 
 @dataclass(frozen=True)

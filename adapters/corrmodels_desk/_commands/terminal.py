@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table as RichTable
+from rich.table import Table
 
 from corrmodels_desk._commands.messages import printable
-from corrmodels_desk._results.figures import Table
+from corrmodels_desk._results.figures import TextTable
 
 
 def show(text: str = "") -> None:
     print("\n".join(map(printable, text.split("\n"))), flush=True)
 
 
-def show_table(table: Table) -> None:
+def show_table(table: TextTable) -> None:
     """As wide as it needs to be, so that no figure is cut short."""
-    layout = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    layout = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for k, heading in enumerate(table.headings):
         layout.add_column(printable(heading), justify="left" if k < table.n_labels else "right", no_wrap=True)
     columns = [list(map(printable, column)) for column in zip(*table.rows, strict=True)]
@@ -41,12 +41,7 @@ def _aligned(figures: list[str]) -> list[str]:
 def progress_bars(waiting: str) -> Iterator[Callable[[str, int, int], None]]:
     """Gives a function of a label, the work done and the work in all. Only a terminal shows the bars."""
     console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     ) as bars:

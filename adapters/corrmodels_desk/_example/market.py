@@ -17,13 +17,7 @@ from corrmodels_desk._readers.market import read_market
 
 _WEIGHTS_BY_SECTOR = {
     "industry": {"SIEMENS": 9.91, "DPOST": 2.05, "MAN": 1.47, "LUFTHANSA": 1.16},
-    "materials": {
-        "BASF": 8.03,
-        "LINDE": 3.06,
-        "THYSSENKRUPP": 1.52,
-        "KPLUSS": 1.17,
-        "HEIDELBERGCEMENT": 0.94,
-    },
+    "materials": {"BASF": 8.03, "LINDE": 3.06, "THYSSENKRUPP": 1.52, "KPLUSS": 1.17, "HEIDELBERGCEMENT": 0.94},
     "health": {"BAYER": 7.97, "FRESENIUSMC": 1.63, "FRESENIUS": 0.9, "MERCK": 0.74},
     "utilities": {"EON": 7.67, "DTELEKOM": 5.6, "RWE": 3.86},
     "cars": {"DAIMLER": 7.35, "BMW": 2.92, "VW": 2.26},
@@ -51,12 +45,12 @@ index = "{_INDEX}"
 def example_market() -> Market:
     """An illustrative market: the DAX's 30 weights of 2010, with generated vols and correlations."""
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in market_files().items():
+        for name, text in example_files().items():
             (Path(folder) / name).write_text(text, encoding="utf-8")
         return read_market(folder).replace(notes=[_NOTE])
 
 
-def market_files() -> dict[str, str]:
+def example_files() -> dict[str, str]:
     """The text of each file in the example's folder."""
     members = [(k, *entry) for k, group in enumerate(_WEIGHTS_BY_SECTOR.values()) for entry in group.items()]
     sectors, names, weights = (np.array(column) for column in zip(*members, strict=True))

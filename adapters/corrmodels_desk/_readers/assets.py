@@ -9,6 +9,7 @@ from corrmodels._checks import Array, whole_number
 from corrmodels._errors import CorrModelsError
 from corrmodels._limits import MAX_ASSETS
 from corrmodels.market.asset import Quanto
+from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.market_files import LARGEST_PLAIN_RATE, MarketFiles
 from corrmodels_desk._readers.vols import VOL, VOL_HEADINGS
 from corrmodels_desk._tables.header import NAME, Table, distinct_names, read_table
@@ -80,10 +81,8 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
     listings = {}
     for k, (name, row) in enumerate(zip(names, table.body, strict=True)):
         given = {column: float(values[k]) for column, values in terms.items() if not np.isnan(values[k])}
-        try:
+        with prefixed(f"{sheet.source}, row {row.number}"):
             quanto = _quanto(given)
-        except CorrModelsError as error:
-            raise CorrModelsError(f"{sheet.source}, row {row.number}: {error}") from error
         rate, dividend_yield = given.get("foreign_rate", files.rate), given.get("dividend_yield", 0.0)
         listings[name] = Listing(spots[k], weights[k], rate, dividend_yield, given.get("vol"), quanto)
     return listings, index

@@ -12,6 +12,7 @@ from corrmodels._errors import CorrModelsError
 from corrmodels.market.asset import Asset, Dividend
 from corrmodels.market.curve import Curve
 from corrmodels.market.times import SAME_TIME, year_fraction
+from corrmodels_desk._context import prefixed
 from corrmodels_desk._tables.dates import expiries
 from corrmodels_desk._tables.header import EXPIRY, NAME, Table, names, read_table
 from corrmodels_desk._tables.numbers import Scale, fractions, in_percent, numbers, positive_numbers
@@ -78,10 +79,8 @@ def read_dividends(
         if t <= SAME_TIME:
             notes.append(f"{sheet.where(cell)}: this dividend of {name} has gone ex, and was left out")
             continue
-        try:
+        with prefixed(f"{sheet.source}, row {cell.row}"):
             paid = Dividend(t, *np.nan_to_num(amounts).tolist())
-        except CorrModelsError as error:
-            raise CorrModelsError(f"{sheet.source}, row {cell.row}: {error}") from error
         if any(earlier.time == t for earlier in dividends.setdefault(name, [])):
             raise sheet.error(cell, f"is the date of two dividends of {name}; give their sum on one row")
         dividends[name].append(paid)

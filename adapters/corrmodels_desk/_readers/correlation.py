@@ -39,6 +39,20 @@ def require_valid(matrix: pd.DataFrame, sheet: Sheet, remedy: str) -> None:
         raise CorrModelsError(f"{sheet.source}: {error}: {remedy}") from error
 
 
+def among(matrix: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
+    """The rows and columns of ``names``, whatever their letter case. Without labels, the order is theirs."""
+    if isinstance(matrix.index, pd.RangeIndex):
+        if len(matrix) != len(names):
+            raise CorrModelsError(f"the matrix has {len(matrix)} rows and no labels, but there are {len(names)} assets")
+        notes.append("the correlation matrix has no labels, so its rows were taken in the order of the assets")
+        return pd.DataFrame(matrix.to_numpy(), index=names, columns=names)
+    place = {label.casefold(): k for k, label in enumerate(matrix.index)}
+    if lacking := [name for name in names if name.casefold() not in place]:
+        raise CorrModelsError(f"the matrix has no row for {listing(lacking)}; it names {listing(matrix.index)}")
+    order = [place[name.casefold()] for name in names]
+    return pd.DataFrame(matrix.to_numpy()[np.ix_(order, order)], index=names, columns=names)
+
+
 def correlation_matrix(sheet: Sheet) -> pd.DataFrame:
     """The whole matrix as decimals, with its columns in the order of its rows."""
     top, side, body, first = _layout(sheet)

@@ -20,7 +20,7 @@ from corrmodels.market.times import year_fraction
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers import carry
 from corrmodels_desk._readers.assets import Listing, read_listings
-from corrmodels_desk._readers.correlation import correlation_matrix, require_valid
+from corrmodels_desk._readers.correlation import among, correlation_matrix, require_valid
 from corrmodels_desk._readers.market_files import MarketFiles
 from corrmodels_desk._readers.vols import Quotes, local_vol_points, price_quotes, vol_quotes
 from corrmodels_desk._tables.text import FilePath
@@ -154,10 +154,7 @@ def _local_vol(name: str, rows: pd.DataFrame, quotes: Quotes) -> LocalVol:
 
 
 def _fitted(
-    files: MarketFiles,
-    listings: dict[str, Listing],
-    assets: dict[str, Asset],
-    quoted: dict[str, pd.DataFrame],
+    files: MarketFiles, listings: dict[str, Listing], assets: dict[str, Asset], quoted: dict[str, pd.DataFrame]
 ) -> dict[str, Asset]:
     """The quoted names, with local vols fitted around their forwards."""
     fits: dict[str, SurfaceFit] = {}
@@ -208,17 +205,3 @@ def _correlation(files: MarketFiles, members: list[str]) -> pd.DataFrame:
         files.notes.append(f"the correlation matrix was repaired on request; no entry moved by over {change:.3g}")
     require_valid(matrix, sheet, f"set repair_correlation = true in {files.source} to use that")
     return matrix
-
-
-def among(matrix: pd.DataFrame, names: list[str], notes: list[str]) -> pd.DataFrame:
-    """The rows and columns of ``names``, whatever their letter case. Without labels, the order is theirs."""
-    if isinstance(matrix.index, pd.RangeIndex):
-        if len(matrix) != len(names):
-            raise CorrModelsError(f"the matrix has {len(matrix)} rows and no labels, but there are {len(names)} assets")
-        notes.append("the correlation matrix has no labels, so its rows were taken in the order of the assets")
-        return pd.DataFrame(matrix.to_numpy(), index=names, columns=names)
-    place = {label.casefold(): k for k, label in enumerate(matrix.index)}
-    if lacking := [name for name in names if name.casefold() not in place]:
-        raise CorrModelsError(f"the matrix has no row for {listing(lacking)}; it names {listing(matrix.index)}")
-    order = [place[name.casefold()] for name in names]
-    return pd.DataFrame(matrix.to_numpy()[np.ix_(order, order)], index=names, columns=names)

@@ -16,15 +16,7 @@ from corrmodels_desk._tables import header
 from corrmodels_desk._tables.dates import expiries, is_date, is_tenor
 from corrmodels_desk._tables.header import EXPIRY, NAME, Table, find_table, names, plain
 from corrmodels_desk._tables.load import load_sheet
-from corrmodels_desk._tables.numbers import (
-    Scale,
-    fractions,
-    hundredths,
-    in_percent,
-    is_number,
-    numbers,
-    says_percent,
-)
+from corrmodels_desk._tables.numbers import Scale, fractions, hundredths, in_percent, is_number, numbers, says_percent
 from corrmodels_desk._tables.settings import Settings
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import FilePath
@@ -244,8 +236,7 @@ def _orientation(
         rows = _axis_named(parts[0])
     if rows is None:
         raise sheet.error(
-            corner,
-            f"does not say whether the grid's rows are strikes or expiries; {sheet.settings.remedy('rows')}",
+            corner, f"does not say whether the grid's rows are strikes or expiries; {sheet.settings.remedy('rows')}"
         )
     # In a corner, a bare T marks the axis and says nothing of its unit.
     expiry_heading = labels.get("expiry", "")

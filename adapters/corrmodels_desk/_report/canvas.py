@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from corrmodels._checks import one_of
 from corrmodels._errors import import_extra
 from corrmodels._files import atomic_path
+from corrmodels_desk._tables.text import ending
 
 SIZE = (6.0, 4.0)
 MARKET_COLOUR = "#222222"
@@ -68,7 +68,7 @@ def unmanaged_axes(size: tuple[float, float] = SIZE) -> Any:
 
 def picture_format(path: Path) -> str:
     matplotlib("figure")
-    return one_of(path.suffix.lower(), f"the ending of {path}", (".png", ".svg", ".pdf"))[1:]
+    return ending(path, (".png", ".svg", ".pdf"))[1:]
 
 
 def save(ax: Any, path: Path) -> None:

@@ -2,12 +2,10 @@
 
 import base64
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from corrmodels._checks import one_of
 from corrmodels._errors import CorrModelsError, import_extra
 from corrmodels._files import atomic_path
 from corrmodels_desk._books.book import Book, Progress
@@ -15,15 +13,15 @@ from corrmodels_desk._context import recorded_warnings
 from corrmodels_desk._report import canvas
 from corrmodels_desk._report.studies import Picture, Studies
 from corrmodels_desk._results.dataset import model_settings
-from corrmodels_desk._results.figures import Table, describe_market, describe_models, footnote, tables
-from corrmodels_desk._tables.text import FilePath
+from corrmodels_desk._results.figures import TextTable, describe_market, describe_models, footnote, tables
+from corrmodels_desk._tables.text import FilePath, ending
 
 REPORT_FORMAT = 1
 
 
 def check_report(path: FilePath) -> None:
     """Refuse, before any run, a report that could not be written."""
-    one_of(Path(path).suffix.lower(), f"the ending of {path}", (".html", ".htm"))
+    ending(path, (".html", ".htm"))
     for module in ("matplotlib", "jinja2"):
         import_extra(module, "plot", "a report")
 
@@ -84,9 +82,9 @@ def _drawn(picture: Picture) -> dict[str, Any]:
     return {"title": picture.title, "image": image, "caption": caption, "warnings": warnings}
 
 
-def _settings(results: xr.Dataset) -> Table:
+def _settings(results: xr.Dataset) -> TextTable:
     models = model_settings(results)
     columns = [results.attrs | own for own in models.values()]
     keys = [key for key in columns[0] if key not in ("notes", "warnings", "parameters", "format_version")]
     rows = [[key, *(str(column[key]) for column in columns)] for key in keys]
-    return Table("Settings", ["setting", *models], rows, 1 + len(models))
+    return TextTable("Settings", ["setting", *models], rows, 1 + len(models))

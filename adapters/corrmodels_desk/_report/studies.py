@@ -94,11 +94,7 @@ class Studies:
     def _smiles(self) -> dict[str, xr.Dataset]:
         return {
             name: cm.index_smile(
-                generator,
-                self._maturity,
-                self._moneyness,
-                control_variates=True,
-                **self._options(f"{name}: smile"),
+                generator, self._maturity, self._moneyness, control_variates=True, **self._options(f"{name}: smile")
             )
             for name, generator in self.book.models.items()
         }
@@ -132,10 +128,7 @@ class Studies:
         (rho, moved), (noise, _) = (found[key].values.reshape(targets.shape) for key in ("correlation", "stderr"))
         curves = {
             name: xr.Dataset(
-                {
-                    "correlation": ("moneyness", rho[k]),
-                    "stderr": ("moneyness", np.hypot(noise, moved - rho)[k]),
-                },
+                {"correlation": ("moneyness", rho[k]), "stderr": ("moneyness", np.hypot(noise, moved - rho)[k])},
                 {"moneyness": strikes},
             )
             for k, name in enumerate(smiles)
@@ -147,10 +140,7 @@ class Studies:
     def _paths(self) -> tuple[Any, str]:
         market = self.book.market
         pair = self._traded[:2] if len(self._traded) > 1 and market.dim <= _MOST_NAMES_IN_MATRICES else None
-        times, record = (
-            np.linspace(0, self._maturity, _TIMES_DRAWN),
-            "correlation" if pair else "average_correlation",
-        )
+        times, record = (np.linspace(0, self._maturity, _TIMES_DRAWN), "correlation" if pair else "average_correlation")
         paths = {
             name: generator.generate(times, _PATHS_DRAWN, self._seed, record=record)
             for name, generator in self.book.models.items()

@@ -12,7 +12,7 @@ from corrmodels_desk._results.dataset import error_name, model_settings
 _LARGEST_PAIRS = 10
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Rows of text under ``headings``. The first ``n_labels`` columns are labels, and the others figures."""
 
     title: str
@@ -60,31 +60,28 @@ def _label(dim: Any, value: Any) -> str:
     return (f"{value:+g}" if value else "0") if str(dim).endswith("_shift") else str(value)
 
 
-def _by_model(results: xr.Dataset, measure: str, title: str) -> Table:
+def _by_model(results: xr.Dataset, measure: str, title: str) -> TextTable:
     """A column for each model, and a row for each of the other labels."""
     texts = _texts(results, measure).transpose("payoff", ..., "model")
     dims = texts.dims[:-1]
     rows = [
-        [
-            *(_label(dim, texts[dim].values[k]) for dim, k in zip(dims, place, strict=True)),
-            *texts.values[place],
-        ]
+        [*(_label(dim, texts[dim].values[k]) for dim, k in zip(dims, place, strict=True)), *texts.values[place]]
         for place in np.ndindex(texts.shape[:-1])
         if any(texts.values[place])
     ]
     labels = ["trade", *(str(dim).replace("_", " ") for dim in dims[1:])]
-    return Table(title, [*labels, *map(str, texts["model"].values)], rows, len(labels))
+    return TextTable(title, [*labels, *map(str, texts["model"].values)], rows, len(labels))
 
 
-def _greeks(results: xr.Dataset) -> Table:
+def _greeks(results: xr.Dataset) -> TextTable:
     names = ["delta", "gamma", "vega"]
     series = results[names].to_dataframe(["payoff", "asset"])[names]
     texts = {name: _texts(results, name).to_series() for name in names}
     rows = [[*place, *(texts[name][place] for name in names)] for place in series.index[series.any(axis=1)]]
-    return Table(f"Risk by asset, under {results['model'].item()}", ["trade", "asset", *names], rows, 2)
+    return TextTable(f"Risk by asset, under {results['model'].item()}", ["trade", "asset", *names], rows, 2)
 
 
-def _largest_pairs(results: xr.Dataset) -> Table:
+def _largest_pairs(results: xr.Dataset) -> TextTable:
     rows = []
     for name in results["payoff"].values:
         own = results.sel(payoff=name)
@@ -93,10 +90,10 @@ def _largest_pairs(results: xr.Dataset) -> Table:
         for pair in sorted(distinct, key=lambda pair: -abs(risk[pair]))[:_LARGEST_PAIRS]:
             rows.append([str(name), *pair, with_error(risk[pair], errors[pair])])
     title = f"Risk by pair, under {results['model'].item()} (each trade's largest {_LARGEST_PAIRS})"
-    return Table(title, ["trade", "asset", "asset", "risk"], rows, 3)
+    return TextTable(title, ["trade", "asset", "asset", "risk"], rows, 3)
 
 
-def tables(results: xr.Dataset) -> list[Table]:
+def tables(results: xr.Dataset) -> list[TextTable]:
     """Whatever the results of a book hold, with standard errors."""
     found = [_by_model(results, "price", "Prices")]
     each_model = [results.isel(model=k) for k in range(results.sizes["model"])]

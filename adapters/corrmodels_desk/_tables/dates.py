@@ -160,8 +160,7 @@ def _years(sheet: Sheet, cells: Sequence[Cell], heading: str) -> list[float]:
         unit = "years"
     if unit is None:
         raise sheet.error(
-            cells[int(values.argmax())],
-            f"could be years, months or days; {sheet.settings.remedy('expiry_unit')}",
+            cells[int(values.argmax())], f"could be years, months or days; {sheet.settings.remedy('expiry_unit')}"
         )
     years = values / _UNITS_A_YEAR[unit]
     for k in np.flatnonzero((years < 0) | (years > MAX_YEARS)).tolist():

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN_SIGNS = "\xa0€£¥§°©®·\u2013\u2014\u2018\u2019“”…"
+
+
+def ending(path: FilePath, allowed: Sequence[str]) -> str:
+    """The suffix of a file to write, in lower case."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in allowed:
+        raise CorrModelsError(f"{path} must end in {' or '.join(allowed)}")
+    return suffix
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
