@@ -18,6 +18,8 @@ from corrmodels.processes.mrc import MRC
 
 _FEWEST_DAYS = 60
 _VOL_MEMORY, _BURST_MEMORY = 0.97, 0.85
+_CLEAR_PERSISTENCE = 0.4
+"""Bursts are removed in full once this share of one is still there the next day."""
 _LARGEST_SCORE = 4.0
 
 
@@ -140,11 +142,20 @@ def _scores(returns: Array, names: Names) -> tuple[Array, int]:
         scores[days, i] = moves / np.sqrt(_recent_variances(moves**2, float(typical)))
         n_capped += int((np.abs(scores[days, i]) > _LARGEST_SCORE).sum())
     scores = np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
-    # Bursts of vol that all names share come and go faster than one name's own estimate can follow.
+    scores /= np.sqrt(_shared_bursts(scores))[:, None]
+    return scores / np.sqrt(np.nanmean(scores**2, axis=0)), n_capped
+
+
+def _shared_bursts(scores: Array) -> Array:
+    """Each day's variance in bursts that all names share, which are too quick for one name's own estimate.
+
+    Scaling by them also absorbs some true moves in correlation, so it is done only as far as they persist.
+    """
     shared = pd.DataFrame(scores**2).mean(axis=1).fillna(1.0).to_numpy()
     recent = pd.Series([1.0, *shared[:-1]]).ewm(alpha=1 - _BURST_MEMORY, adjust=False).mean()
-    scores /= np.sqrt(np.maximum(recent.to_numpy(), 1.0))[:, None]
-    return scores / np.sqrt(np.nanmean(scores**2, axis=0)), n_capped
+    excess = np.maximum(recent.to_numpy() - 1, 0.0)
+    (variance, covariance), _ = np.cov(excess, shared)
+    return 1 + excess * np.clip(covariance / max(variance, 1e-12) / _CLEAR_PERSISTENCE, 0, 1)
 
 
 def _recent_variances(squares: Array, typical: float) -> list[float]:
