@@ -15,7 +15,7 @@ _TERMS = 12
 def _kummer(a: float, variance: Array, dim: int) -> Array:
     """``M(a, d / 2 + 1, -1 / (2 variance))`` over its leading term for small variances."""
     b, small = dim / 2 + 1, variance * dim < _SMALL_NOISE
-    inverse, expansion = np.where(small, 2 * variance, 0.0), 1.0
+    inverse, expansion = np.where(small, 2 * variance, 0.0), np.ones_like(variance)
     for n in reversed(range(_TERMS)):
         expansion = 1 + (a + n) * (a - b + 1 + n) / (n + 1) * inverse * expansion
     x = 0.5 / np.where(small, 1.0, variance)

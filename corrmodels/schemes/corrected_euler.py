@@ -24,7 +24,8 @@ def _corrected_root(matrices: Array) -> Array:
 class CorrectedEuler(MRCScheme):
     """Euler's step for any MRC process, with negative eigenvalues set to 0 and the diagonal rescaled to 1.
 
-    About first order, with a large bias near singular matrices, and slow: it is here for comparison.
+    First order where matrices stay clear of singular ones. Where they do not, the correction has a large bias
+    of a lower order. It is slow too, and is here for comparison.
     One eigendecomposition a step gives the correction and every row's noise, so it is O(d^3).
     """
 

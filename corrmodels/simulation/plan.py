@@ -98,10 +98,10 @@ class Discretisation:
             times = time_grid(required, maturities, wanted, slack=1e-9)
         if len(times) == 1:
             return times
-        longest = float(np.diff(times).max())
+        longest = float(np.diff(times).max()) * (1 - 1e-9)  # a step at the very limit must not fail by rounding
         judge = self.scheme.accurate_step_with_assets if self.market else self.scheme.accurate_step
         accurate = judge(self.process, longest)
-        if accurate >= longest * (1 - 1e-9):
+        if accurate >= longest:
             return times
         if self.scheme_is_named and self.dt is not None:
             warn(

@@ -58,7 +58,7 @@ def check_process(
 
 def _check_repeatable(subject: Subject) -> None:
     generator = subject.generator
-    dt = generator.scheme.accurate_step(generator.process, subject.maturity / 16)
+    dt = generator.scheme.accurate_step_with_assets(generator.process, subject.maturity / 16)
     generator = generator.replace(dt=dt)
 
     def run(workers: int, seed: int) -> xr.Dataset:

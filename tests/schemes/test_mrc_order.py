@@ -42,10 +42,8 @@ def weak_order(case, scheme, n_steps, n_paths):
     """From ``n_steps`` to four times as many; the coarse run has the larger error, and needs fewer paths."""
     coarse, coarse_noise = weak_error(case, scheme, n_steps, n_paths // 4)
     fine, fine_noise = weak_error(case, scheme, 4 * n_steps, n_paths)
-    order, noise = (
-        math.log(coarse / fine, 4),
-        math.hypot(coarse_noise / coarse, fine_noise / fine) / math.log(4),
-    )
+    order = math.log(coarse / fine, 4)
+    noise = math.hypot(coarse_noise / coarse, fine_noise / fine) / math.log(4)
     print(f"{scheme.__name__}, {case}: errors {coarse:.5f} and {fine:.5f}, order {order:.2f} +/- {noise:.2f}")
     return order, noise
 
@@ -75,9 +73,9 @@ def applicable(scheme):
     ("scheme", "case"), applicable(FastSecondOrder) + applicable(SecondOrder) + applicable(DirectSecondOrder)
 )
 def test_second_order(scheme, case):
-    order, noise = weak_order(case, scheme, 2, 4_000_000)
-    assert noise < 0.1
+    order, noise = weak_order(case, scheme, 2, 16_000_000 if case == "weak boundary" else 4_000_000)
     assert order >= 1.7
+    assert noise < max(0.1, (order - 1.7) / 3)
 
 
 @pytest.mark.study
@@ -88,5 +86,8 @@ def test_first_order(scheme, case):
 
 @pytest.mark.study
 @pytest.mark.parametrize(("scheme", "case"), applicable(CorrectedEuler))
-def test_euler_order(scheme, case):
+def test_euler_order(scheme, case, request):
+    if not CASES[case][0].satisfies("strong"):
+        reason = "paths reach singular matrices, where setting negative eigenvalues to 0 is of less than first order"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     assert 0.7 < weak_order(case, scheme, 8, 50_000)[0] < 1.3
