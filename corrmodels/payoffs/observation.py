@@ -31,6 +31,9 @@ class Observation:
     the past shows the payoff's fixings on every path.
     """
 
+    _step_variances: Array | None = None
+    """Those of the step just taken, by path and asset of the market, where the process supplies them."""
+
     def __init__(
         self,
         snapshot: Snapshot,

@@ -16,6 +16,7 @@ from corrmodels.market.market import Market
 from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, Time
 from corrmodels.payoffs.observation import Observation
 from corrmodels.simulation.generator import PathGenerator
+from corrmodels.simulation.scenario import Scenario
 
 
 def _without_quantlib(value: Any) -> Any:
@@ -81,6 +82,10 @@ class Payoff(ABC):
 
     def prepare(self, generator: PathGenerator, seed: int) -> "Payoff":
         """The payoff to price, after any training. ``seed`` gives paths independent of the pricing paths."""
+        return self
+
+    def _retrained(self, generator: PathGenerator, seed: int, scenario: Scenario) -> "Payoff":
+        """The prepared payoff to price in one of a ladder's scenarios."""
         return self
 
     def exposures(self, market: Market) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from corrmodels._checks import Array, one_of, whole_number
 from corrmodels._errors import CorrModelsError
-from corrmodels._labels import per_asset
+from corrmodels._labels import per_asset, positions
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, Time
 from corrmodels.payoffs._realised import average_weights
@@ -20,15 +20,20 @@ from corrmodels.payoffs._terms import assets_of, check_option, vanilla, weighted
 from corrmodels.payoffs._underlyings import basket_exposures, check_units
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
-from corrmodels.pricing.price import price
+from corrmodels.pricing.portfolio import Portfolio
+from corrmodels.pricing.revaluation import moved_paths
+from corrmodels.simulation.blocks import Blocks
 from corrmodels.simulation.generator import PathGenerator
 from corrmodels.simulation.grid import increasing_times
 from corrmodels.simulation.memory import check_fits
+from corrmodels.simulation.sampling import Sampling
+from corrmodels.simulation.scenario import Scenario
 
-# The rows of a path's description: its underlying, two more levels, its correlation, and the leading asset.
-_UNDERLYING, _CORRELATION, _LEADER, _ROWS = 0, 3, 4, 5
+# The rows of a path's description: its underlying, two more levels, its correlation, its vol where that is
+# stochastic, and the leading asset.
+_UNDERLYING, _CORRELATION, _VOL, _LEADER, _ROWS = 0, 3, 4, 5, 6
 _CUBIC = [term for k in (2, 3) for term in itertools.combinations_with_replacement(range(_CORRELATION), k)]
-_PRODUCTS = _CUBIC + [(row, _CORRELATION) for row in range(_LEADER)]
+_PRODUCTS = _CUBIC + [(row, state) for state in (_CORRELATION, _VOL) for row in range(state + 1)]
 _PATHS_PER_REGRESSOR = 20
 _AT_ONCE = 1e-7
 """When today's exercise takes place. Today itself has prices that risk holds fixed, and its cash is gone."""
@@ -66,7 +71,8 @@ class BermudanBasketOption(Payoff):
     """An option on the ``"sum"``, ``"min"`` or ``"max"`` of ``weights * spots``, exercisable on ``schedule``.
 
     The exercise rule is regressed on ``training_paths`` paths of its own, with the assets' average
-    correlation among the regressors. The price is therefore a lower bound, with an honest standard error.
+    correlation, and any stochastic vol, among the regressors. The price is therefore a lower bound, with an
+    honest standard error.
     Past dates are taken as not exercised. With ``relative=True`` the weights apply to
     ``S(t) / S(start_date)``, and the first date of a QuantLib ``Schedule`` is the start.
     """
@@ -87,7 +93,7 @@ class BermudanBasketOption(Payoff):
         super().__post_init__()
         self.start_date, self.schedule = start_and_schedule(self.start_date, self.schedule, self.relative)
         check_option(self.kind, self.strike, self.schedule[-1])
-        whole_number(self.training_paths, "training_paths", low=1000)
+        self.training_paths = whole_number(self.training_paths, "training_paths", low=1000)
         if one_of(self.basket, "basket", ("sum", "min", "max")) == "sum" and self.weights is None:
             raise CorrModelsError('a basket="sum" needs its weights')
         self._rules: list[Callable[[Array], Array] | None] = []
@@ -123,6 +129,7 @@ class BermudanBasketOption(Payoff):
             check_units(weights, strike=self.strike)
         return SimpleNamespace(
             weights=weights,
+            places=positions(names, market.names, "the market"),
             pairs=average_weights(None, names) if len(names) > 1 else None,
             growths=forwards[-1] / forwards,
             alive=np.ones(n_paths),
@@ -143,6 +150,10 @@ class BermudanBasketOption(Payoff):
             rows[: len(leading)], rows[_LEADER] = leading, (sign * values).argmin(axis=1)
         if state.pairs is not None and not now.is_last:
             rows[_CORRELATION] = now.pair_sum(state.pairs)
+        if now._step_variances is not None:
+            variances = now._step_variances[:, state.places]
+            shares = values**2 if self.basket == "sum" else rows[_LEADER, :, None] == np.arange(len(state.places))
+            rows[_VOL] = np.sqrt((shares * variances).sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))
         return rows
 
     def observe(self, state: SimpleNamespace, now: Observation) -> Array | None:
@@ -162,6 +173,9 @@ class BermudanBasketOption(Payoff):
         return exercised * gain
 
     def prepare(self, generator: PathGenerator, seed: int) -> "BermudanBasketOption":
+        return self._retrained(generator, seed, Scenario(generator.market.dim))
+
+    def _retrained(self, generator: PathGenerator, seed: int, scenario: Scenario) -> "BermudanBasketOption":
         market, trained = generator.market, copy.copy(self)
         times = self._exercise_times(market)
         if times.size == 1:
@@ -173,7 +187,7 @@ class BermudanBasketOption(Payoff):
         )
         recorder = _Recorder(self)
         try:
-            price(recorder, generator, self.training_paths, seed, workers=1)
+            recorder.run(generator, seed, scenario)
         except CorrModelsError as error:
             raise CorrModelsError(str(error).removeprefix("the payoff _Recorder: ")) from error
         discounts = market.discount(self.payment_times(market, times))
@@ -203,6 +217,12 @@ class _Recorder(Payoff):
         super().__init__(assets=option.assets, fixings=option.fixings)
         self._option = option
         self.blocks: list[list[Array]] = []
+
+    def run(self, generator: PathGenerator, seed: int, scenario: Scenario) -> None:
+        portfolio, sampling = Portfolio(self, generator, seed), Sampling(seed)
+        for block in Blocks.of(self._option.training_paths, portfolio.plan.floats_per_path):
+            paths, view = moved_paths(portfolio.plan, sampling, block, scenario)
+            portfolio.values(paths, [view])
 
     def dates(self, market: Market) -> Sequence[Time]:
         return self._option.dates(market)

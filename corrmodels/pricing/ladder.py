@@ -11,7 +11,7 @@ import xarray as xr
 from corrmodels._checks import array, number
 from corrmodels._errors import CorrModelsError, warn
 from corrmodels._labels import asset_positions
-from corrmodels.pricing.portfolio import Payoffs, Portfolio
+from corrmodels.pricing.portfolio import Payoffs, Portfolio, training_seed
 from corrmodels.pricing.revaluation import Figure, revalue
 from corrmodels.processes.wishart import WishartCovariance
 from corrmodels.simulation.blocks import checked_paths
@@ -56,7 +56,8 @@ def ladder(
 
     ``spot`` shifts are relative and ``vol`` shifts are added, for ``assets`` or all names. A ``correlation``
     shift of 0.1 takes every entry a tenth of the way to 1, and -0.1 a tenth of the way to 0.
-    What stays fixed is as in ``risk``. Other arguments are as in ``price``.
+    What stays fixed is as in ``risk``, but a Bermudan is trained again for each scenario.
+    Other arguments are as in ``price``.
     """
     n_paths, seed = checked_paths(n_paths, least=2), resolve_seed(seed)
     portfolio = Portfolio(payoffs, generator, seed)
@@ -85,12 +86,24 @@ def ladder(
         _scenario(market.dim, places, **dict(zip(axes, shifts, strict=True)))
         for shifts in itertools.product(*axes.values())
     ]
+    retrained = {
+        scenario: [trade.retrained(generator, training_seed(seed), scenario) for trade in portfolio.trades]
+        for scenario in scenarios
+        if scenario.parts
+    }
     changes: list[Figure] = [{scenario: 1.0, None: -1.0} for scenario in scenarios]
     prices: list[Figure] = [{scenario: 1.0} for scenario in scenarios]
     means, errors = (
         estimate[:, 1:].reshape(-1, 2, *shape)
         for estimate in revalue(
-            portfolio, prices + changes, n_paths, seed, workers=workers, executor=executor, progress=progress
+            portfolio,
+            prices + changes,
+            n_paths,
+            seed,
+            retrained=retrained,
+            workers=workers,
+            executor=executor,
+            progress=progress,
         )
     )
     dims = tuple(f"{name}_shift" for name in axes)

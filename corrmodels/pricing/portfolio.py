@@ -21,17 +21,25 @@ Payoffs = Payoff | Mapping[str, Payoff]
 
 
 class View(NamedTuple):
-    """What the payoffs are shown, the width of their triggers, and the places of the trades to value."""
+    """What the payoffs are shown, the width of their triggers, and the places of the trades to value.
+
+    ``trades`` stand in for the portfolio's own, on the same dates.
+    """
 
     snapshot: Callable[[], Snapshot]
     smoothing: float = 0.0
     places: Container[int] | None = None
+    trades: Sequence[Trade] | None = None
 
 
 def checked_generator(generator: Any) -> PathGenerator:
     if not isinstance(generator, PathGenerator):
         raise CorrModelsError(f"generator must be a PathGenerator(market, process), not a {type(generator).__name__}")
     return generator
+
+
+def training_seed(seed: int) -> int:
+    return derived_seed(seed, "training")
 
 
 class Portfolio:
@@ -44,7 +52,7 @@ class Portfolio:
         if not given or not all(isinstance(payoff, Payoff) for payoff in given):
             raise CorrModelsError("payoffs must be a Payoff, or a mapping of names to at least one Payoff")
         self.trades = [
-            Trade(name, payoff, generator, derived_seed(seed, "training"))
+            Trade(name, payoff, generator, training_seed(seed))
             for name, payoff in zip(self.names or [None], given, strict=True)
         ]
         dates = [trade.dates for trade in self.trades]
@@ -73,7 +81,7 @@ class Portfolio:
         ledgers = [
             {
                 place: Ledger(trade, row[place], view.smoothing)
-                for place, trade in enumerate(self.trades)
+                for place, trade in enumerate(view.trades or self.trades)
                 if view.places is None or place in view.places
             }
             for view, row in zip(views, values, strict=True)
@@ -85,7 +93,7 @@ class Portfolio:
                     snapshot = view.snapshot()
                     for place, event in events:
                         if place in by_place:
-                            by_place[place].observe(event, snapshot)
+                            by_place[place].observe(event, snapshot, paths.step.variances)
             except CorrModelsError:
                 paths.check()  # a NaN from the process is not the payoff's fault
                 raise

@@ -11,6 +11,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.pricing.portfolio import Portfolio, View
 from corrmodels.pricing.statistics import Tally
+from corrmodels.pricing.trade import Trade
 from corrmodels.simulation.blocks import Block, Blocks
 from corrmodels.simulation.execution import Progress, run_blocks
 from corrmodels.simulation.memory import check_fits
@@ -23,6 +24,9 @@ Case = Scenario | Plan | None
 """A moved market, a plan for other parameters, or None for no change."""
 
 Figure = Mapping[Case, float]
+
+Retrained = Mapping[Scenario, Sequence[Trade]]
+"""The trades to value in a scenario, where they are not the portfolio's own."""
 
 _SCENARIOS_PER_WALK = 128  # each holds the state of every payoff
 
@@ -41,9 +45,20 @@ class _WatchedPaths:
         return getattr(self._paths, name)
 
 
+def moved_paths(plan: Plan, sampling: Sampling, block: Block, scenario: Scenario) -> tuple[Paths, View]:
+    """A scenario on paths of its own, whose process sees the moved assets."""
+    assert plan.tables is not None
+    assets = MovedAssets(plan.tables, block.width, scenario, ExtraNoise(sampling, block, plan.dim))
+    paths = Paths(plan, sampling, block, assets)
+    return paths, View(functools.partial(ScenarioSnapshot, scenario, paths, {}))
+
+
 class _Revaluation:
-    def __init__(self, portfolio: Portfolio, seed: int, figures: Sequence[Figure], smoothing: float) -> None:
+    def __init__(
+        self, portfolio: Portfolio, seed: int, figures: Sequence[Figure], smoothing: float, retrained: Retrained
+    ) -> None:
         self.portfolio, self.sampling, self.smoothing = portfolio, Sampling(seed), smoothing
+        self.retrained = retrained
         self.totals = np.array([0.0, *(math.fsum(figure.values()) for figure in figures)])
         self.uses: dict[Case, list[tuple[int, float]]] = defaultdict(list)
         for row, figure in enumerate(figures, start=1):
@@ -79,15 +94,12 @@ class _Revaluation:
                 add(case, self._on_own_paths(case, block))
         return Tally.of(samples.reshape(-1, 1, block.width), block)
 
-    def _moved_assets(self, scenario: Scenario, noise: ExtraNoise, block: Block) -> MovedAssets:
-        assert self.portfolio.plan.tables is not None
-        return MovedAssets(self.portfolio.plan.tables, block.width, scenario, noise)
-
     def _on_shared_shocks(
         self, scenarios: list[Scenario], reach: list[set[int]], unmoved: Array, block: Block
     ) -> Iterator[tuple[Scenario, Array]]:
         """Where correlation ignores the assets, each move is simulated once, for all assets side by side."""
         plan = self.portfolio.plan
+        assert plan.tables is not None
         reached = {
             scenario: places
             for scenario in scenarios
@@ -97,11 +109,16 @@ class _Revaluation:
             batch = list(reached)[first : first + _SCENARIOS_PER_WALK]
             paths, noise = Paths(plan, self.sampling, block), ExtraNoise(self.sampling, block, plan.dim)
             followers: dict[Move, MovedAssets] = {
-                move: self._moved_assets(Scenario.of_all(plan.dim, move), noise, block)
+                move: MovedAssets(plan.tables, block.width, Scenario.of_all(plan.dim, move), noise)
                 for move in dict.fromkeys(move for scenario in batch for move, _ in scenario.parts)
             }
             views = [
-                View(functools.partial(ScenarioSnapshot, each, paths, followers), self.smoothing, reached[each])
+                View(
+                    functools.partial(ScenarioSnapshot, each, paths, followers),
+                    self.smoothing,
+                    reached[each],
+                    self.retrained.get(each),
+                )
                 for each in batch
             ]
             valued = self.portfolio.values(paths, views, list(followers.values()))
@@ -114,9 +131,8 @@ class _Revaluation:
         if isinstance(case, Plan):
             paths = Paths(case, self.sampling, block)
             return self.portfolio.values(paths, [View(lambda: paths, self.smoothing)])[0]
-        assets = self._moved_assets(case, ExtraNoise(self.sampling, block, case.dim), block)
-        paths = Paths(self.portfolio.plan, self.sampling, block, assets)
-        view = View(functools.partial(ScenarioSnapshot, case, paths, {}), self.smoothing)
+        paths, view = moved_paths(self.portfolio.plan, self.sampling, block, case)
+        view = view._replace(smoothing=self.smoothing, trades=self.retrained.get(case))
         return self.portfolio.values(paths, [view])[0]
 
 
@@ -127,6 +143,7 @@ def revalue(
     seed: int,
     *,
     smoothing: float = 0.0,
+    retrained: Retrained | None = None,
     workers: int | None,
     executor: Any,
     progress: Progress | None,
@@ -138,7 +155,7 @@ def revalue(
         f"{len(figures):,} figures for each of {len(portfolio.trades):,} payoffs",
         "ask for fewer at a time",
     )
-    job = _Revaluation(portfolio, seed, figures, smoothing)
+    job = _Revaluation(portfolio, seed, figures, smoothing, retrained or {})
     tally = run_blocks(job, Tally.merge, blocks, workers=workers, executor=executor, progress=progress)
     means, errors = (values.reshape(1 + len(figures), -1).T for values in tally.estimate())
     return means, errors

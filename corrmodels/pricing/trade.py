@@ -1,5 +1,6 @@
 """A payoff resolved against a market and a time grid, and its cash on a block of paths."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from corrmodels.payoffs.payoff import Payoff
 from corrmodels.pricing.fixings import FixedPrices, FixedSnapshot, Fixings
 from corrmodels.simulation.generator import PathGenerator
 from corrmodels.simulation.grid import increasing_times, step_numbers
+from corrmodels.simulation.scenario import Scenario
 
 _LONGEST_LIFE = 100
 """In years. A later time is taken for a number of days, a calendar year or a serial date."""
@@ -74,6 +76,15 @@ class Trade:
                 "give start_date, even if that is today"
             )
 
+    def retrained(self, generator: PathGenerator, training_seed: int, scenario: Scenario) -> "Trade":
+        """The trade with the exercise rule that suits a moved market."""
+        payoff = self.guarded(self.payoff._retrained, generator, training_seed, scenario)
+        if payoff is self.payoff:
+            return self
+        trade = copy.copy(self)
+        trade.payoff = payoff
+        return trade
+
     def events(self, grid: Array) -> list[Event]:
         times, payoff = self.dates, self.payoff
         if payoff.observes_every_step:
@@ -96,16 +107,17 @@ class Ledger:
         self.trade, self.value, self.smoothing = trade, value, smoothing
         self.state = trade.guarded(trade.payoff.start, trade.market, len(value))
 
-    def observe(self, event: Event, snapshot: Snapshot) -> None:
-        self.trade.guarded(self._observe, event, snapshot)
+    def observe(self, event: Event, snapshot: Snapshot, variances: Array | None) -> None:
+        self.trade.guarded(self._observe, event, snapshot, variances)
 
-    def _observe(self, event: Event, snapshot: Snapshot) -> None:
+    def _observe(self, event: Event, snapshot: Snapshot, variances: Array | None) -> None:
         trade, n_paths, smoothing = self.trade, len(self.value), self.smoothing
         if event.fixed is not None:
             snapshot, smoothing = FixedSnapshot(event.fixed, n_paths, snapshot), 0.0
         now = Observation(
             snapshot, trade.market, trade.columns, n_paths, event.time, event.number, event.is_last, smoothing
         )
+        now._step_variances = variances
         cash = trade.payoff.observe(self.state, now)
         if cash is None:
             return

@@ -2,9 +2,11 @@ import dataclasses
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import corrmodels as cm
 from tests.helpers import assert_within_errors
+from tests.quantlib import desk
 
 # Andersen and Broadie (2004), table 2: 95% intervals for calls on the maximum, by assets and spot.
 INTERVALS = {
@@ -59,6 +61,42 @@ PUT = cm.BermudanBasketOption("put", 40, np.arange(1, 26) / 25, [1], training_pa
 def test_a_put_on_one_asset():
     result = cm.price(PUT, generator([36]), 100_000, seed=1)
     assert_within_errors(result.price, result.stderr, optimal_put())
+
+
+def quantlib_put(days, engine):
+    """A put at 100, exercisable on these days."""
+    exercise = ql.BermudanExercise([desk.TODAY + day for day in days])
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 100), exercise)
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = desk.TODAY
+        option.setPricingEngine(engine)
+        return option.NPV()
+
+
+@pytest.mark.parametrize("spot", [100.0, 75.0])
+def test_a_ladder_trains_again_for_each_scenario(spot):
+    """From the lower spot it is exercised today, but not in every scenario."""
+    days, shifts = range(0, 361, 90), {"spot": [0.0, 0.2], "vol": [-0.1, 0.0, 0.2]}
+    option = cm.BermudanBasketOption("put", 100, np.array(days) / 365, [1], training_paths=20_000)
+    result = cm.ladder(option, generator([spot]), 40_000, seed=1, **shifts)
+
+    def value(spot, vol):
+        engine = ql.FdBlackScholesVanillaEngine(desk.process(vol, spot, 0.06, 0.0), 360, 400)
+        return max(100 - spot, quantlib_put(days[1:], engine))
+
+    expected = [[value(spot * (1 + move), 0.2 + vol) for vol in shifts["vol"]] for move in shifts["spot"]]
+    assert_within_errors(result.price, result.stderr, expected, slack=1e-6)
+    assert result.change[0, 1] == 0
+
+
+def test_the_rule_sees_a_stochastic_vol():
+    days, spot = range(30, 361, 30), ql.QuoteHandle(ql.SimpleQuote(100.0))
+    heston = ql.HestonProcess(desk.curve(0.1), desk.curve(0.0), spot, 0.04, 1.0, 0.09, 0.6, 0.0)
+    expected = quantlib_put(days, ql.FdHestonVanillaEngine(ql.HestonModel(heston), 120, 100, 40))
+    paths = generator([100], rate=0.1).replace(process=cm.WishartCovariance([[0.04]], 1.0, -0.5, 0.3))
+    option = cm.BermudanBasketOption("put", 100, np.array(days) / 365, [1], training_paths=30_000)
+    result = cm.price(option, paths, 100_000, seed=1, control_variates=True)
+    assert_within_errors(result.price, result.stderr, expected)
 
 
 def test_a_call_without_dividends_is_european():
