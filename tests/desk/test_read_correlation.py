@@ -79,3 +79,10 @@ def test_invalid_matrices_from_practice_are_refused_and_can_be_mended(shared, na
     mended = cm.nearest_correlation(matrix).to_numpy()
     assert np.linalg.eigvalsh(mended)[0] > -1e-12
     assert (np.diag(mended) == 1).all()
+
+
+def test_percent_with_no_diagonal_to_show_it_must_be_set(write):
+    path = write(",A,B\nA,,55\nB,,\n")
+    with pytest.raises(cm.CorrModelsError, match=r"cell C2: .* set units"):
+        desk.read_correlation(path, check=False)
+    assert desk.read_correlation(path, units="percent").loc["B", "A"] == 0.55

@@ -221,6 +221,21 @@ def test_repair_and_horizon_on_request(folder):
     assert market.horizon == 2
 
 
+def test_covariances_are_not_repaired_into_correlations(folder):
+    edit(folder / "correlation.csv", "1.0", "0.7")
+    with pytest.raises(cm.CorrModelsError, match=r"0\.7 on the diagonal for Société"):
+        desk.read_market(folder, repair_correlation=True)
+
+
+def test_units_set_for_yields_do_not_shrink_vols(trio):
+    (trio / "assets.csv").write_text("name,spot,weight,vol,dividend_yield\nA,100,1,0.2,0.8\nTRIO,1000,,0.2,")
+    with pytest.raises(cm.CorrModelsError, match=r"cell D2: .* looks like a decimal"):
+        desk.read_market(trio, assets={"units": "percent"})
+    edit(trio / "assets.csv", "yield", "yield (%)")
+    asset = desk.read_market(trio).asset("A")
+    assert (asset.vol(1, 100), asset.growth(1)) == pytest.approx((0.2, np.exp(0.03 - 0.008)))
+
+
 def test_the_example_market():
     market = desk.example_market()
     assert market.dim == 30

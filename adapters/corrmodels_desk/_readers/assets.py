@@ -13,7 +13,7 @@ from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.market_files import LARGEST_PLAIN_RATE, MarketFiles
 from corrmodels_desk._readers.vols import VOL, VOL_HEADINGS
 from corrmodels_desk._tables.header import NAME, Table, distinct_names, read_table
-from corrmodels_desk._tables.numbers import Scale, fractions, numbers, positive_numbers
+from corrmodels_desk._tables.numbers import Scale, fractions, in_percent, numbers, positive_numbers, says_percent
 
 _COLUMNS = {
     "name": NAME,
@@ -78,6 +78,8 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
         if column in table:
             groups = names if column == "vol" else None
             terms[column] = fractions(sheet, table[column], scale, table.heading(column), groups)
+    if sheet.settings.units == "percent":
+        _require_all_in_percent(table, terms)
     listings = {}
     for k, (name, row) in enumerate(zip(names, table.body, strict=True)):
         given = {column: float(values[k]) for column, values in terms.items() if not np.isnan(values[k])}
@@ -86,6 +88,20 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
         rate, dividend_yield = given.get("foreign_rate", files.rate), given.get("dividend_yield", 0.0)
         listings[name] = Listing(spots[k], weights[k], rate, dividend_yield, given.get("vol"), quanto)
     return listings, index
+
+
+def _require_all_in_percent(table: Table, terms: dict[str, Array]) -> None:
+    """The setting ``units``, made for one column, must not shrink the decimals of another."""
+    given = [column for column, values in terms.items() if (np.abs(values) > 0).any()]
+    for column in given if len(given) > 1 else ():
+        cells, sizes = table[column], 100 * np.abs(terms[column])
+        bare = ~in_percent(cells) & (sizes > 0)
+        if bare.any() and sizes[bare].max() <= _SCALES[column].decimal_to and not says_percent(table.heading(column)):
+            raise table.sheet.error(
+                cells[bare.argmax()],
+                'looks like a decimal, but units = "percent" is for every column; '
+                "remove it, and put % in the headings of those in percent",
+            )
 
 
 def _quanto(given: dict[str, float]) -> Quanto | None:

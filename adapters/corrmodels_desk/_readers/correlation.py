@@ -73,6 +73,9 @@ def correlation_matrix(sheet: Sheet) -> pd.DataFrame:
     cells = [cell for row in body for cell in row.cells(columns)]
     values = numbers(sheet, cells, "a correlation", required=False)
     bare, diagonal = ~in_percent(cells), values[:: size + 1]
+    if sheet.settings.units is None and np.isnan(diagonal).all():
+        for k in np.flatnonzero(bare & (np.abs(values) > 2)):
+            raise sheet.error(cells[k], f"could be in percent; {sheet.settings.remedy('units')}")
     if (sheet.settings.units or ("percent" if (diagonal == 100).all() else "decimal")) == "percent":
         values[bare] = hundredths(values[bare])
 

@@ -27,6 +27,7 @@ from corrmodels_desk._tables.text import FilePath
 
 _VOL_TABLES = {"local_vols": local_vol_points, "implied_vols": vol_quotes, "option_prices": price_quotes}
 _LOWEST_LOCAL_VOL = 0.01
+_DIAGONAL_SLACK = 0.01
 
 
 def read_market(path: FilePath, **terms: Any) -> Market:
@@ -199,6 +200,9 @@ def _correlation(files: MarketFiles, members: list[str]) -> pd.DataFrame:
     matrix = correlation_matrix(sheet)
     with prefixed(sheet.source):
         matrix = among(matrix, members, files.notes)
+    for name, entry in zip(members, np.diag(matrix), strict=True):
+        if abs(entry - 1) > _DIAGONAL_SLACK:  # covariances, or rows out of order, which no repair can mend
+            raise CorrModelsError(f"{sheet.source} has {entry:g} on the diagonal for {name}, where 1 must be")
     if files.repair_correlation:
         matrix, given = nearest_correlation(matrix), matrix
         change = np.abs(matrix.to_numpy() - given.to_numpy()).max()
