@@ -40,12 +40,15 @@ def has_own_local_vol(process: Any, horizon: float) -> bool:
         process.stateVariable(), process.dividendYield(), process.riskFreeRate(), process.blackVolatility()
     )
     given, derived = process.localVolatility(), twin.localVolatility()
-    for time in horizon * np.array([0.013, 0.11, 0.29, 0.53, 0.77, 0.97]):
-        for level in process.x0() * np.exp(math.sqrt(time) * np.linspace(-0.71, 0.69, 9)):
-            dupire = _local_vol(derived, time, level)
-            if dupire > 0 and not abs(_local_vol(given, time, level) - dupire) <= 1e-9:
-                return True
-    return False
+    probes = [
+        (time, level)
+        for time in horizon * np.array([0.013, 0.11, 0.29, 0.53, 0.77, 0.97])
+        for level in process.x0() * np.exp(math.sqrt(time) * np.linspace(-0.71, 0.69, 9))
+    ]
+    own, dupire = (np.array([_local_vol(structure, *at) for at in probes]) for structure in (given, derived))
+    if np.isnan(dupire).all():  # a placeholder, such as a Black vol of 0
+        return bool((own > 0).any())
+    return not (np.abs(own - dupire) <= 1e-9)[dupire > 0].all()
 
 
 class ExplicitVols:
@@ -100,7 +103,7 @@ class ExplicitVols:
             rough = np.union1d(inserted - 1, inserted)
         known = vols > 0
         near = np.abs(np.log(levels / forward)) <= _CHECKED_REACH * self._deviations[day]
-        quoted = (levels > self._edges[0] * 1.001) & (levels < self._edges[1] * 0.999)
+        quoted = (levels / 1.001 > self._edges[0]) & (levels < self._edges[1] * 0.999)
         self.holes += [(int(day), level) for level in levels[near & quoted & ~known]]
         if not known.any():
             return levels[:1], self.at_the_forward[[day]]

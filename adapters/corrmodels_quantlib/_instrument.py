@@ -47,16 +47,12 @@ class Instrument:
         dt: float | None = None,
         **options: Any,
     ) -> None:
-        if not isinstance(payoff, Payoff):
-            raise CorrModelsError(
-                f"payoff must be a corrmodels payoff, not {type(payoff).__name__}; "
-                "convert QuantLib's with corrmodels_quantlib.payoff"
-            )
+        self.payoff = payoff
         if isinstance(market, Market):
             raise CorrModelsError("a Market is a copy, and follows no quotes; give a LiveMarket, or the processes")
         for name in options:
             one_of(name, "an option of Instrument (those of the market go to LiveMarket)", _PRICE_OPTIONS)
-        self._payoff, self._correlation, self._stepping = payoff, correlation, (scheme, dt)
+        self._correlation, self._stepping = correlation, (scheme, dt)
         self._owns_market = not isinstance(market, LiveMarket)
         self._live: LiveMarket = LiveMarket(market) if self._owns_market else market
         self._options = {"n_paths": n_paths, "seed": resolve_seed(seed), **options}
@@ -71,6 +67,11 @@ class Instrument:
 
     @payoff.setter
     def payoff(self, payoff: Payoff) -> None:
+        if not isinstance(payoff, Payoff):
+            raise CorrModelsError(
+                f"payoff must be a corrmodels payoff, not {type(payoff).__name__}; "
+                "convert QuantLib's with corrmodels_quantlib.payoff"
+            )
         self._payoff, self._result = payoff, None
 
     def NPV(self) -> float:

@@ -65,7 +65,7 @@ def test_a_term_structure_gives_its_forward_vols():
     assert [vol(t, 100.0) for t in (0.19, 0.21, 1.5)] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("black", [None, 0.5])
+@pytest.mark.parametrize("black", [None, 0.0, 0.5])
 def test_explicit_local_vols_win_over_a_placeholder(black):
     times, strikes = [0.1, 1.0, 2.0], [40.0, 80.0, 100.0, 125.0, 250.0]
     matrix = ql.Matrix([[0.2 * (100 / k) ** 0.7 + 0.02 * t for t in times] for k in strikes])
