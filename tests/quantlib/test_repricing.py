@@ -38,7 +38,7 @@ class HedgedCall(cm.Payoff):
         return None
 
 
-def assert_repriced(processes, names, n_paths):
+def assert_repriced(processes, names, n_paths, moneyness=MONEYNESS, allowed=1e-3):
     market, matrix = cmql.market(processes, horizon=1), cm.equicorrelation(len(processes), 0.6)
     mrc = cm.MRC(matrix, 2.0, matrix, 0.9 * (1.6 / (len(processes) - 1)) ** 0.5)
     date, shares, calls, quotes = TODAY + 365, {}, {}, []
@@ -47,7 +47,7 @@ def assert_repriced(processes, names, n_paths):
         discount = source.riskFreeRate().discount(date)
         forward = source.x0() * source.dividendYield().discount(date) / discount
         shares[name] = cm.BasketOption("call", 0, date, {name: 1}, notional=1 / (discount * forward))
-        strikes = forward * MONEYNESS
+        strikes = forward * moneyness
         for strike, vol in zip(strikes, black_vols(source, 365, strikes), strict=True):
             calls[f"{name} {strike}"] = HedgedCall(strike, vol, assets=[name])
             black = ql.BlackCalculator(ql.PlainVanillaPayoff(ql.Option.Call, strike), forward, vol, discount)
@@ -57,14 +57,21 @@ def assert_repriced(processes, names, n_paths):
     values, vegas = np.transpose(quotes)
     assert_within_errors(forwards.price, forwards.stderr, 1)
     assert (options.stderr / vegas).max() < 2.5e-4
-    assert np.abs((options.price - values) / vegas).max() < 1e-3
+    miss = float(np.abs((options.price - values) / vegas).max())
+    print(f"{', '.join(names)}: largest miss {100 * miss:.3f} vol point")
+    assert miss < allowed
+
+
+def steep(vol):
+    return process(
+        surface(functools.partial(skew, atm=vol, rho=-0.7, eta=1.0), range(20, 255, 5), interpolation="bicubic")
+    )
 
 
 def mixed_book():
-    steep = functools.partial(skew, atm=0.35, rho=-0.7, eta=1.0)
     return {
         "bilinear": process(surface()),
-        "steep": process(surface(steep, range(20, 255, 5), interpolation="bicubic")),
+        "steep": steep(0.35),
         "Actual/360": process(
             surface(interpolation="bicubic", counter=ql.Actual360()),
             dividend_yield=curve(0.02, ql.Actual360()),
@@ -78,8 +85,16 @@ def test_each_asset_reprices_its_surface_under_mrc():
 
 
 @pytest.mark.study
-def test_a_steep_smile_on_a_volatile_asset():
-    assert_repriced(mixed_book(), ["steep"], 400_000)
+@pytest.mark.parametrize("vol", [0.35, 0.45])
+def test_a_steep_smile_on_a_volatile_asset(vol):
+    assert_repriced({"steep": steep(vol), "flat": process()}, ["steep"], 400_000)
+
+
+@pytest.mark.study
+def test_on_the_kinks_of_a_bilinear_surface():
+    """A kink is a point mass of the spot, which no diffusion has, so the miss peaks there."""
+    kinks = np.array([90, 100, 110, 120]) / (100 * np.exp(0.02))
+    assert_repriced({"bilinear": process(surface()), "flat": process()}, ["bilinear"], 200_000, kinks, 1.4e-3)
 
 
 @pytest.mark.study
