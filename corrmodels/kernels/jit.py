@@ -20,13 +20,16 @@ def _digest(path: Path) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+def kernel(function: Callable[..., Any], variant: str = "") -> Any:
+    """Compile a function that Python calls.
+
+    Closures of one function need a ``variant`` each: processes that wrote to one cache file could mix them up.
+    """
     options = {"nogil": True, "error_model": "numpy"}
     try:
         # Numba's cache watches a kernel's own file only. Its key includes this name, so a change to an
         # imported building block cannot leave stale machine code in use.
-        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+        function.__qualname__ += f"{variant}_{_digest(Path(function.__code__.co_filename))}"
         return numba.njit(cache=True, **options)(function)
     except (OSError, RuntimeError):  # no source, or no folder that can be written to
         return numba.njit(**options)(function)

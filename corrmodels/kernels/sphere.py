@@ -1,5 +1,7 @@
 """The fast MRC step: each row of the factor takes a step on its unit sphere."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,10 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import inline, kernel
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
-from corrmodels.kernels.linalg import cholesky, gram, packed_row
+from corrmodels.kernels.linalg import cholesky, gram, packed_row, padded
 from corrmodels.kernels.random import Stream, close_streams, draw_bounded, draw_normals, open_streams
+
+_MOST_UNROLLED = 3
 
 
 @inline
@@ -69,46 +73,61 @@ def inverse_lengths(packed: Array, index: int, dim: int, out: Array) -> None:
         store(packed, (index, packed_row(i) + i), 1.0)
 
 
-@kernel
-def sphere_step(
-    packed: Array,
-    drifts: Array,
-    spreads: Array,
-    gaussian: bool,
-    streams: np.ndarray,
-    normals: Array,
-    shocks: Array,
-    tile: Array,
-    rows: Array,
-) -> None:
-    """Drift, factorise, perturb and normalise the rows, multiply out, and drift again.
+def sphere_kernel(dim: int, mixes: bool) -> Callable[..., None]:
+    """The step for ``dim`` assets, which writes their shocks only if it ``mixes``.
 
-    ``drifts`` holds the slopes and offsets of the two affine drifts, in packed order. ``spreads`` holds each
-    row's noise size for the step and for its shock. ``tile`` and ``rows`` are work space.
+    A few assets get a kernel of their own, whose loops the compiler unrolls.
     """
-    dim = spreads.shape[1]
-    noise, own_normals, scales = rows[0], rows[1], rows[2]
-    for index in range(len(packed)):
-        path = index * LANES
-        for i in range(dim):
-            row = packed_row(i)
-            for j in range(i):
-                store(tile, (i, j), drifts[0, row + j] * load(packed, (index, row + j)) + drifts[1, row + j])
-            store(tile, (i, i), 1.0)
-            store(own_normals, i, load(normals, (i, path)))
-        cholesky(tile, dim)
+    return _sphere_kernel(dim if dim <= _MOST_UNROLLED else 0, mixes)
 
-        stream = open_streams(streams, path)
-        for i in range(dim):
-            stream = draw_row(stream, noise, dim, gaussian)
-            shock = perturb_row(tile, i, dim, noise, splat(spreads[0, i]), splat(spreads[1, i]), own_normals)
-            store(shocks, (i, path), shock)
-        close_streams(streams, path, stream)
 
-        gram(tile, dim, packed, index)
-        inverse_lengths(packed, index, dim, scales)
-        for i in range(dim):
-            row, scale = packed_row(i), load(scales, i)
-            for j in range(i):
-                entry = load(packed, (index, row + j)) * scale * load(scales, j)
-                store(packed, (index, row + j), drifts[2, row + j] * entry + drifts[3, row + j])
+@functools.cache
+def _sphere_kernel(fixed_dim: int, mixes: bool) -> Callable[..., None]:
+    fixed_shape = padded(fixed_dim), padded(fixed_dim), LANES
+
+    def sphere_step(
+        packed: Array,
+        drifts: Array,
+        spreads: Array,
+        gaussian: bool,
+        streams: np.ndarray,
+        normals: Array,
+        shocks: Array,
+        work: Array,
+        rows: Array,
+    ) -> None:
+        """Drift, factorise, perturb and normalise the rows, multiply out, and drift again.
+
+        ``drifts`` holds the slopes and offsets of the two affine drifts, in packed order. ``spreads`` holds each
+        row's noise size for the step and for its shock. The tile ``work`` and ``rows`` are work space.
+        """
+        dim, tile = (fixed_dim, work.reshape(fixed_shape)) if fixed_dim else (spreads.shape[1], work)
+        noise, own_normals, scales = rows[0], rows[1], rows[2]
+        for index in range(len(packed)):
+            path = index * LANES
+            for i in range(dim):
+                row = packed_row(i)
+                for j in range(i):
+                    store(tile, (i, j), drifts[0, row + j] * load(packed, (index, row + j)) + drifts[1, row + j])
+                store(tile, (i, i), 1.0)
+                if mixes:
+                    store(own_normals, i, load(normals, (i, path)))
+            cholesky(tile, dim)
+
+            stream = open_streams(streams, path)
+            for i in range(dim):
+                stream = draw_row(stream, noise, dim, gaussian)
+                shock = perturb_row(tile, i, dim, noise, splat(spreads[0, i]), splat(spreads[1, i]), own_normals)
+                if mixes:
+                    store(shocks, (i, path), shock)
+            close_streams(streams, path, stream)
+
+            gram(tile, dim, packed, index)
+            inverse_lengths(packed, index, dim, scales)
+            for i in range(dim):
+                row, scale = packed_row(i), load(scales, i)
+                for j in range(i):
+                    entry = load(packed, (index, row + j)) * scale * load(scales, j)
+                    store(packed, (index, row + j), drifts[2, row + j] * entry + drifts[3, row + j])
+
+    return kernel(sphere_step, variant=f"{fixed_dim}_{mixes}")

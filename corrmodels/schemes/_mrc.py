@@ -146,6 +146,7 @@ class MRCScheme(Scheme):
 class SplittingScheme(MRCScheme):
     """A scheme of drift, noise and drift, whose errors are known in closed form."""
 
+    _normals_only_mix = True
     _mean_error = 0.002
     """The bias in the mean of an entry, or of its realised value, beyond which steps are too coarse."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
 from corrmodels.kernels import linalg
-from corrmodels.kernels.sphere import sphere_step
+from corrmodels.kernels.sphere import sphere_kernel
 from corrmodels.schemes._mrc import SplittingScheme
 from corrmodels.schemes._packed import PackedScheme, PackedState
 from corrmodels.schemes._splitting import Splitting
@@ -38,13 +38,6 @@ class SphereScheme(SplittingScheme, PackedScheme):
         return SphereStep(drifts, np.sqrt([splitting.noise, splitting.shock_noise]), self._needs_gaussians(splitting))
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
-        sphere_step(
-            state.packed,
-            *step.coefficients,
-            step.streams,
-            step.normals.T,
-            step.shocks.T,
-            state.tile,
-            state.rows,
-        )
+        move = sphere_kernel(step.dim, mixes=step.market is not None)
+        move(state.packed, *step.coefficients, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows)
         return state

@@ -27,6 +27,9 @@ class Scheme(ABC):
     family: ClassVar[str | None] = None
     """The ``family`` of the processes that it applies to, or None for any."""
 
+    _normals_only_mix: ClassVar[bool] = False
+    """If so, a run without assets draws no ``step.normals``."""
+
     @abstractmethod
     def start(self, process: Any, step: Step) -> Any:
         """The state at time 0."""

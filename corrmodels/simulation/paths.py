@@ -30,7 +30,8 @@ class Paths:
         self._assets = assets
         seed = seed_sequence(sampling.seed, "process", block.first)
         self.step = Step(plan.dim, plan.n_normals, sampling.streams("correlation", block), seed, assets)
-        self._draw = sampling.normals(block) if plan.n_steps else None
+        needs_normals = plan.n_steps and (assets is not None or not plan.scheme._normals_only_mix)
+        self._draw = sampling.normals(block) if needs_normals else None
         self._times: list[float] = plan.times.tolist()
         self._move_to(0)
         self.state = self._call(plan.scheme.start, self.step)
@@ -57,8 +58,8 @@ class Paths:
         """Take one step. ``followers`` take it too, with the same normals and shocks."""
         stop_if_cancelled()
         step = self.step
-        assert self._draw is not None
-        self._draw(step.number, step.normals.T)
+        if self._draw:
+            self._draw(step.number, step.normals.T)
         self.state = self._call(self.plan.scheme.advance, self.state, step)
         if self._assets is not None:
             self._assets.advance(step)

@@ -7,7 +7,7 @@ from scipy import stats
 from corrmodels.kernels import elementary, linalg, random
 from corrmodels.kernels.jit import kernel
 from corrmodels.kernels.lanes import LANES, load, store
-from corrmodels.kernels.sphere import sphere_step
+from corrmodels.kernels.sphere import sphere_kernel
 from corrmodels.simulation.seeds import path_streams
 from tests.helpers import assert_mean
 
@@ -91,7 +91,8 @@ def test_the_sphere_step_without_noise_factorises_and_drifts(dim, singular):
     for column, normals in enumerate(np.eye(dim)[:, :, None].repeat(16, axis=2)):
         packed, shocks = linalg.pack(matrices, 16), np.empty((dim, 16))
         work = linalg.new_tile(dim), np.zeros((3, linalg.padded(dim), LANES))
-        sphere_step(packed, drifts, np.zeros((2, dim)), False, path_streams(1, "", 0, 16), normals, shocks, *work)
+        move = sphere_kernel(dim, mixes=True)
+        move(packed, drifts, np.zeros((2, dim)), False, path_streams(1, "", 0, 16), normals, shocks, *work)
         factors[:, :, column] = shocks.T
     np.testing.assert_allclose(factors @ factors.transpose(0, 2, 1), matrices, atol=1e-8)
     np.testing.assert_allclose(linalg.unpack(packed, dim), 0.5 * matrices + 0.1 + 0.4 * np.eye(dim), atol=1e-8)
