@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import corrmodels as cm
 import corrmodels_desk as desk
-from benchmarks.timing import best_times
+from benchmarks.timing import Row, best_times
 
 MATURITY = 0.25
 
@@ -17,11 +17,11 @@ def _fit_over_price(market: cm.Market, base: cm.CorrelationProcess, n_paths: int
 
     generator = cm.PathGenerator(market, fit())
     option = cm.IndexOption("put", market.index_level, MATURITY)
-    fitting, pricing = best_times(fit, lambda: cm.price(option, generator, n_paths, seed=1, workers=1), repeats=2)
+    fitting, pricing = best_times(fit, lambda: cm.price(option, generator, n_paths, seed=1, workers=1))
     return fitting / pricing
 
 
-def measure() -> Iterator[tuple[str, float, str]]:
+def measure() -> Iterator[Row]:
     market = desk.example_market()
     matrix = market.correlation
     mrc = cm.MRC(matrix, 2.0, matrix, 0.9 * cm.MRC.largest_a(2.0, matrix, "fast"))

@@ -12,7 +12,7 @@ import corrmodels as cm
 from benchmarks import books
 from benchmarks.timing import Row, best_time, best_times
 
-STEPS, DT = 100, 0.01
+STEPS, DT = 250, 0.004
 _THREE_POINTS = np.sqrt(3) * np.array([-1.0, 0, 0, 0, 0, 1])  # five Gaussian moments, and quicker to draw
 _MATRIX_MULTIPLY = """
 import timeit, numpy, threadpoolctl
@@ -52,16 +52,16 @@ def numpy_paths(process: cm.MRC, n_paths: int) -> np.ndarray:
 
 
 def measure() -> Iterator[Row]:
-    for dim, n_paths, target in ((3, 16_000, 20), (10, 4000, 20), (30, 1000, 12)):
+    for dim, n_paths, target in ((3, 16_000, 20), (10, 4000, 20), (30, 500, 12)):
         process = books.mrc(dim)
         ours = functools.partial(process.simulate, [1.0], n_paths, cm.schemes.FastSecondOrder(), DT, 1, 1)
         theirs = functools.partial(numpy_paths, process, n_paths)
         deviations = ours().correlation.values[:, 0, 1, 0].std(), theirs()[:, 1, 0].std()
         assert np.isclose(*deviations, rtol=0.15), "the two versions simulated different things"
-        peer, own = best_times(theirs, ours, repeats=2)
+        peer, own = best_times(theirs, ours)
         yield f"d = {dim}: fast scheme, microseconds a step", 1e6 * own / n_paths / STEPS, ""
         yield f"d = {dim}: fast scheme, times as fast as batched NumPy", peer / own, f">= {target}"
-    rounds = [(matrix_multiply_rate(), 4 * dim**3 / 3 * n_paths * STEPS / best_time(ours)) for _ in range(4)]
+    rounds = [(matrix_multiply_rate(), 4 * dim**3 / 3 * n_paths * STEPS / best_time(ours, repeats=3)) for _ in range(4)]
     limit, reached = np.max(rounds, axis=0)
     yield "matrix multiply, billion operations a second", limit / 1e9, ""
     yield "d = 30: share of that rate, at 4 d^3 / 3 a step", reached / limit, ">= 0.4"

@@ -51,7 +51,7 @@ def measure() -> Iterator[Row]:
         (value, error), result = _quantlib_price(processes, n_paths), constant()
         assert abs(result.price - value) < 6 * error, "the two libraries priced different things"
         assert result.attrs["n_steps"] == mrc().attrs["n_steps"] == STEPS
-        peer, *ours = best_times(functools.partial(_quantlib_price, processes, n_paths), constant, mrc, repeats=2)
+        peer, *ours = best_times(functools.partial(_quantlib_price, processes, n_paths), constant, mrc)
         yield f"{dim} names: QuantLib, microseconds a step", 1e6 * peer / n_paths / STEPS, ""
         yield f"{dim} names: constant correlation, times as fast as QuantLib", peer / ours[0], ">= 40"
         yield f"{dim} names: MRC, times as fast as QuantLib's constant case", peer / ours[1], ">= 6"

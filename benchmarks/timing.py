@@ -13,11 +13,11 @@ def _seconds(function: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def best_times(*functions: Callable[[], object], repeats: int = 3) -> list[float]:
+def best_times(*functions: Callable[[], object], repeats: int = 5) -> list[float]:
     """Each function's shortest run after one to warm up. They take turns, so that a busy spell hits them all."""
     rounds = [[_seconds(function) for function in functions] for _ in range(1 + repeats)]
     return [min(times) for times in zip(*rounds[1:], strict=True)]
 
 
-def best_time(function: Callable[[], object], repeats: int = 3) -> float:
+def best_time(function: Callable[[], object], repeats: int = 5) -> float:
     return best_times(function, repeats=repeats)[0]
