@@ -1,6 +1,7 @@
 """The whole index surface, by Guyon's particle method."""
 
 import dataclasses
+import threading
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from corrmodels.calibration._smiles import N_PATHS, Run
 from corrmodels.calibration._steering import Steering, strike_grid
 from corrmodels.calibration._target import Target, checked_maturities, quoted_index
 from corrmodels.calibration.fit import Fit
-from corrmodels.kernels.blend import index_exposures
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
 from corrmodels.processes.blended import BlendedCorrelation
@@ -101,7 +101,7 @@ class _Particles:
             f"{run.n_paths:,} particles",
             "give fewer n_paths",
         )
-        self._plan, self._workers, self._units = plan, run.workers, run.market.index_units
+        self._plan, self._workers, self._scratch = plan, run.workers, threading.local()
         self._forwards = run.market.index_forward(plan.times + SAME_TIME)
         self._blocks = Blocks.of(run.n_paths, plan.floats_per_path)
         sampling = Sampling(derived_seed(run.seed, "particles"))
@@ -119,16 +119,16 @@ class _Particles:
     def _measure(self, block: Block, number: int) -> None:
         paths, scheme = self._paths[block], self._plan.scheme
         assert isinstance(scheme, Blending)
-        paths.advance_to(number)
         step = paths.step
+        if paths.state is None:  # nothing outlives a step, so a thread's blocks share arrays, which stay in cache
+            step.normals, step.shocks = vars(self._scratch).setdefault(str(block.width), (step.normals, step.shocks))
+        paths.advance_to(number)
         if step.variances is not None:
             raise CorrModelsError(
                 "base sets the assets' variances, so it cannot reprice the members; "
                 "give a process that supplies correlation alone, such as Wishart"
             )
-        exposures, measured = step.local_vols, np.empty((4, block.width))
-        index_exposures(step.spots.T, self._units, exposures.T, measured)
-        measured[3] = scheme.on_base(
-            scheme.base.basket_variance, self._plan.process, step, paths.state, step, exposures
-        )
-        self._measured[:, block.first : block.first + block.n_paths] = measured[:, : block.n_paths]
+        exposures, extremes = paths.assets.index_exposures()
+        base = scheme.on_base(scheme.base.basket_variance, self._plan.process, step, paths.state, step, exposures)
+        for row, values in zip(self._measured, (paths.index_level, *extremes, base), strict=True):
+            row[block.first : block.first + block.n_paths] = values[: block.n_paths]

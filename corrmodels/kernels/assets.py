@@ -75,6 +75,23 @@ def to_basket(logs: Array, forward_values: Array) -> Array:
     return out
 
 
+@kernel
+def scale_by_values(logs: Array, forward_values: Array, vols: Array) -> Array:
+    """Multiply ``vols`` by the terms of ``to_basket``. Returns that basket, their sum squared and their squares."""
+    out = np.empty((3, logs.shape[1]))
+    for path in range(0, logs.shape[1], LANES):
+        level = total = squares = splat(0.0)
+        for asset in range(len(logs)):
+            value = forward_values[asset] * exp(load(logs, (asset, path)))
+            exposure = value * load(vols, (asset, path))
+            store(vols, (asset, path), exposure)
+            level, total, squares = level + value, total + exposure, squares + exposure * exposure
+        store(out, (0, path), level)
+        store(out, (1, path), total * total)
+        store(out, (2, path), squares)
+    return out
+
+
 @inline
 def _interpolate_sorted(points: Array, nodes: Array, values: Array, out: Array) -> None:
     """``np.interp`` for increasing points."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import kernel
-from corrmodels.kernels.lanes import LANES, absolute, load, splat, sqrt, store, where
+from corrmodels.kernels.lanes import LANES, absolute, load, sqrt, store, where
 
 
 @kernel
@@ -35,21 +35,3 @@ def blend_shocks(blends: Array, normals: Array, shocks: Array) -> None:
         for asset in range(len(shocks)):
             normal = where(blend > 0.0, common, load(normals, (asset, path)))
             store(shocks, (asset, path), kept * load(shocks, (asset, path)) + added * normal)
-
-
-@kernel
-def index_exposures(spots: Array, units: Array, vols: Array, out: Array) -> None:
-    """Turn ``vols`` into each asset's part of the index's vol, in units of the index's level.
-
-    ``out`` gets that level, and its variance under perfect correlation and under none.
-    """
-    for path in range(0, spots.shape[1], LANES):
-        level = total = squares = splat(0.0)
-        for asset in range(len(spots)):
-            value = units[asset] * load(spots, (asset, path))
-            exposure = value * load(vols, (asset, path))
-            store(vols, (asset, path), exposure)
-            level, total, squares = level + value, total + exposure, squares + exposure * exposure
-        store(out, (0, path), level)
-        store(out, (1, path), total * total)
-        store(out, (2, path), squares)

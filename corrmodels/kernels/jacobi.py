@@ -7,7 +7,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.elementary import clip, log, sin_cos
 from corrmodels.kernels.jit import inline, kernel
-from corrmodels.kernels.lanes import LANES, absolute, load, sqrt, store, where
+from corrmodels.kernels.lanes import LANES, absolute, load, splat, sqrt, store, where
 
 _WIDEST_SINE = 1.5
 """The largest ``variance / (mean (1 - mean))^2`` given to the sine law, which can reach 2."""
@@ -19,10 +19,14 @@ def tie_to_index(noise: Array, leverage: float, rho: Array, exposures: Array, ex
 
     ``extremes`` holds that sum's variance where ``rho`` is 0 and where it is 1.
     """
-    out = np.zeros(noise.size)
-    for asset in range(len(shocks)):
-        for path in range(0, noise.size, LANES):
-            store(out, path, load(out, path) + load(exposures, (asset, path)) * load(shocks, (asset, path)))
+    out = np.empty(noise.size)
+    for path in range(0, noise.size, 2 * LANES):
+        a = b = splat(0.0)
+        for asset in range(len(shocks)):
+            a += load(exposures, (asset, path)) * load(shocks, (asset, path))
+            b += load(exposures, (asset, path + LANES)) * load(shocks, (asset, path + LANES))
+        store(out, path, a)
+        store(out, path + LANES, b)
     for path in range(0, noise.size, LANES):
         own, low, high = load(noise, path), load(extremes, (0, path)), load(extremes, (1, path))
         variance = low + load(rho, path) * (high - low)

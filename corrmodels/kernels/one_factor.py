@@ -1,35 +1,39 @@
-"""Models in which one number on each path sets the whole matrix. Arrays have the path last.
-
-Each stage has its own short loop over the paths, whose turns the processor can overlap.
-"""
+"""Models in which one number on each path sets the whole matrix. Arrays have the path last."""
 
 import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.kernels.elementary import exp, log
-from corrmodels.kernels.jit import kernel
-from corrmodels.kernels.lanes import LANES, load, sqrt, store, where
+from corrmodels.kernels.jit import inline, kernel
+from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
+
+
+@inline
+def _root(rho: Lanes, dim: int) -> tuple[Lanes, Lanes]:
+    """The weights, in a shock, of the asset's own normal and of the sum of all normals."""
+    own, leading = sqrt(1.0 - rho), 1.0 + (dim - 1.0) * rho
+    return own, (sqrt(where(leading < 0.0, 0.0, leading)) - own) * (1 / dim)
 
 
 @kernel
 def mix_equicorrelated(rho: Array, normals: Array, shocks: Array) -> None:
     """Mix by the symmetric root of each path's equicorrelation matrix, which allows a negative ``rho``."""
-    dim, own, common = len(shocks), np.empty(rho.size), np.zeros(rho.size)
-    for asset in range(dim):
-        for path in range(0, rho.size, LANES):
-            store(common, path, load(common, path) + load(normals, (asset, path)))
-    for path in range(0, rho.size, LANES):
-        root, leading = sqrt(1.0 - load(rho, path)), 1.0 + (dim - 1.0) * load(rho, path)
-        store(own, path, root)
-        store(common, path, (sqrt(where(leading < 0.0, 0.0, leading)) - root) * load(common, path) * (1 / dim))
-    for asset in range(dim):
-        for path in range(0, rho.size, LANES):
-            store(shocks, (asset, path), load(own, path) * load(normals, (asset, path)) + load(common, path))
+    dim = len(shocks)
+    for path in range(0, rho.size, 2 * LANES):
+        other = path + LANES
+        (own_a, common_a), (own_b, common_b) = _root(load(rho, path), dim), _root(load(rho, other), dim)
+        a = b = splat(0.0)
+        for asset in range(dim):
+            a, b = a + load(normals, (asset, path)), b + load(normals, (asset, other))
+        a, b = common_a * a, common_b * b
+        for asset in range(dim):
+            store(shocks, (asset, path), own_a * load(normals, (asset, path)) + a)
+            store(shocks, (asset, other), own_b * load(normals, (asset, other)) + b)
 
 
 @kernel
 def parametric_rho(levels: Array, eta: float, gamma: float, rho_min: float) -> Array:
-    """``max(1 / (1 + eta * levels^gamma), rho_min)``."""
+    """``max(1 / (1 + eta * levels^gamma), rho_min)``, in two short loops, whose turns the processor can overlap."""
     out = np.empty(levels.size)
     for path in range(0, levels.size, LANES):
         store(out, path, gamma * log(load(levels, path)))

@@ -66,6 +66,17 @@ class AssetPaths:
             self._index_level = _read_only(kernels.to_basket(self.logs, values))
         return self._index_level
 
+    def index_exposures(self) -> tuple[Array, Array]:
+        """Each asset's part of the index's vol, by path, and the index's variance under correlations of 1 and 0.
+
+        Both are in units of the index's level, which this finds on the way.
+        """
+        values = self.tables.forwards[self.number] * self.market.index_units
+        exposures = self.local_vols()
+        sums = kernels.scale_by_values(self.logs, values, exposures.T)
+        self._index_level = _read_only(sums[0])
+        return exposures, sums[1:]
+
     def local_vols(self) -> Array:
         number = min(self.number, len(self.tables.vols) - 1)
         vols = self._vols(self.tables.vols[number])

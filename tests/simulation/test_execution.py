@@ -27,6 +27,8 @@ RUNS = {
     "subclass": lambda **where: cm.price(BOOK, MRC.replace(process=Wobbling()), 20_000, 1, **where),
 }
 
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
 pytestmark = pytest.mark.xdist_group("workers")
 
 
@@ -38,7 +40,7 @@ def pool():
 
 @pytest.fixture(scope="module")
 def client():
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=NO_DASHBOARD)
     with cluster, Client(cluster, set_as_default=False) as connected:
         yield connected
 
