@@ -24,9 +24,12 @@ FLOOR = 0.01
 
 _CEILING = 5.0
 _NODE_STEP = 0.2
-_CURVATURE_PENALTY = 0.05
+_CURVATURE_PENALTY = 0.1
 _SLOPE_PENALTY = 0.01
 _NEGLIGIBLE = 1e-4
+_SLIGHT_MISS, _LARGEST_KINK_MISS = 1e-3, 0.02
+"""As shares of the vol. A larger miss is arbitrage, which no weight would mend."""
+_KINK_WEIGHT = 3.0
 
 _SPREAD = spread(_NODE_STEP)
 
@@ -87,7 +90,20 @@ class _Period:
         return np.vstack([scale[:, None] * tangents[self.points], self.penalty])
 
     def solve(self, guesses: Sequence[Array]) -> tuple[Array, Array]:
-        """Levenberg-Marquardt within the bounds, from the best guess: the vols, and the time values."""
+        """The vols, and the time values.
+
+        No diffusion has a kink in its smile, so least squares passes above each one by far more than it misses
+        elsewhere. A second fit gives those points more weight, which evens the misses out.
+        """
+        vols, values = self._minimise(guesses)
+        misses = self.evaluate(np.log(vols))[1][: self.points.size]
+        if not _SLIGHT_MISS < misses.max() < _LARGEST_KINK_MISS:
+            return vols, values
+        self.weights = self.weights * np.clip(misses / _SLIGHT_MISS, 1, _KINK_WEIGHT)
+        return self._minimise([vols])
+
+    def _minimise(self, guesses: Sequence[Array]) -> tuple[Array, Array]:
+        """Levenberg-Marquardt within the bounds, from the best guess."""
         starts = [np.clip(np.log(guess), *self.bounds) for guess in guesses]
         log_vols, (cost, residuals, values) = min(
             ((start, self.evaluate(start)) for start in starts), key=lambda tried: tried[1][0]

@@ -38,7 +38,7 @@ class HedgedCall(cm.Payoff):
         return None
 
 
-def assert_repriced(processes, names, n_paths, moneyness=MONEYNESS, allowed=1e-3):
+def assert_repriced(processes, names, n_paths, moneyness=MONEYNESS):
     market, matrix = cmql.market(processes, horizon=1), cm.equicorrelation(len(processes), 0.6)
     mrc = cm.MRC(matrix, 2.0, matrix, 0.9 * (1.6 / (len(processes) - 1)) ** 0.5)
     date, shares, calls, quotes = TODAY + 365, {}, {}, []
@@ -59,7 +59,7 @@ def assert_repriced(processes, names, n_paths, moneyness=MONEYNESS, allowed=1e-3
     assert (options.stderr / vegas).max() < 2.5e-4
     miss = float(np.abs((options.price - values) / vegas).max())
     print(f"{', '.join(names)}: largest miss {100 * miss:.3f} vol point")
-    assert miss < allowed
+    assert miss < 1e-3
 
 
 def steep(vol):
@@ -94,7 +94,7 @@ def test_a_steep_smile_on_a_volatile_asset(vol):
 def test_on_the_kinks_of_a_bilinear_surface():
     """A kink is a point mass of the spot, which no diffusion has, so the miss peaks there."""
     kinks = np.array([90, 100, 110, 120]) / (100 * np.exp(0.02))
-    assert_repriced({"bilinear": process(surface()), "flat": process()}, ["bilinear"], 200_000, kinks, 1.4e-3)
+    assert_repriced({"bilinear": process(surface()), "flat": process()}, ["bilinear"], 200_000, kinks)
 
 
 @pytest.mark.study
