@@ -18,6 +18,8 @@ Names = tuple[str, ...]
 def unique_names(labels: Iterable[Any], what: str) -> Names:
     if isinstance(labels, str):
         raise CorrModelsError(f"{what} must be a list of names, not the single string {labels!r}")
+    if not np.iterable(labels):
+        raise CorrModelsError(f"{what} must be a list of names, not {labels!r}")
     names = tuple(str(label) for label in labels)
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:

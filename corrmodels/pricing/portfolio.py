@@ -57,8 +57,7 @@ class Portfolio:
         ]
         dates = [trade.dates for trade in self.trades]
         maturities = np.array([each[-1] for each in dates])
-        jumps = generator.market._vol_jumps if generator.dt is None else np.zeros(0)
-        self.plan = choice.plan(np.concatenate([*dates, jumps[jumps < maturities.max()]]), maturities)
+        self.plan = choice.plan(np.concatenate(dates), maturities)
         events: dict[int, list[tuple[int, Event]]] = defaultdict(list)
         for place, trade in enumerate(self.trades):
             for event in trade.guarded(trade.events, self.plan.times):

@@ -89,6 +89,8 @@ class Discretisation:
         events = list(self.process.breakpoints())
         for asset in self.market.assets if self.market else ():
             events += [paid.time for paid in asset.dividends]
+        if self.market and self.dt is None:
+            events += self.market._vol_jumps.tolist()
         required = np.append(required, [time for time in events if time < required.max()])
         if self.dt is None:
             wanted = self.process.resolution().finest(market_resolution(self.market) if self.market else EXACT)

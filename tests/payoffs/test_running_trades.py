@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import corrmodels as cm
-from tests.helpers import assert_within_errors
+from tests.helpers import assert_mean, assert_within_errors
 from tests.payoffs.scenarios import (
     GENERATOR,
     MARKET,
@@ -117,6 +117,8 @@ def test_a_day_of_results_adds_variance_and_little_covariance():
     variance = np.diff(ends, prepend=0) @ (vols**2 + 0.3**2 - 2 * 0.9 * 0.3 * vols)
     exchange = cm.BasketOption("call", 0, maturity, [1, -1])
     assert_price(exchange, black("call", 100, 100, variance**0.5), 2**16, generator=generator, sobol=True)
+    spots = generator.generate([maturity], 100_000, seed=1, record="spot").spot.values[:, 0]
+    assert_mean(np.maximum(spots[:, 0] - spots[:, 1], 0), black("call", 100, 100, variance**0.5))
 
 
 def test_a_knock_in_is_not_observed_on_a_coupon_date_outside_its_schedule():

@@ -81,6 +81,8 @@ def test_paths_larger_than_memory_are_refused_with_the_size_or_come_lazily():
         (lambda: GENERATOR.generate([1.0], 10**11), "above the limit of 10,000,000,000"),
         (lambda: GENERATOR.generate([1.0], 10, seed=-1), "seed"),
         (lambda: GENERATOR.generate([1.0], 10, record="spots"), "did you mean 'spot'"),
+        (lambda: cm.price(cm.IndexOption("put", 100, 1), GENERATOR, progress=True), "progress must be a function"),
+        (lambda: cm.Market.flat([100], 0.2, names=5), "list of names"),
         (lambda: GENERATOR.replace(dt=1e-9).generate([1.0], 10), "above the limit of 100,000"),
         (
             lambda: GENERATOR.replace(process=cm.ConstantCorrelation(np.eye(2))),
