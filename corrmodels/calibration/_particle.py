@@ -13,6 +13,7 @@ from corrmodels.calibration._smiles import N_PATHS, Run
 from corrmodels.calibration._steering import Steering, strike_grid
 from corrmodels.calibration._target import Target, checked_maturities, quoted_index
 from corrmodels.calibration.fit import Fit
+from corrmodels.kernels.lanes import aligned_zeros
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
 from corrmodels.processes.blended import BlendedCorrelation
@@ -116,12 +117,19 @@ class _Particles:
             raise CorrModelsError(f"by time {self._plan.times[number]:.6g}, the base gave a NaN or an infinity")
         return level / self._forwards[number], self._measured[1:] / level**2
 
+    def _work_arrays(self, width: int) -> tuple[Array, ...]:
+        """This thread's normals and shocks. Blocks that keep no state share them, so that they stay in cache."""
+        own, key = vars(self._scratch), str(width)
+        if key not in own:
+            own[key] = tuple(aligned_zeros((rows, width)).T for rows in (self._plan.n_normals, self._plan.dim))
+        return own[key]
+
     def _measure(self, block: Block, number: int) -> None:
         paths, scheme = self._paths[block], self._plan.scheme
         assert isinstance(scheme, Blending)
         step = paths.step
-        if paths.state is None:  # nothing outlives a step, so a thread's blocks share arrays, which stay in cache
-            step.normals, step.shocks = vars(self._scratch).setdefault(str(block.width), (step.normals, step.shocks))
+        if paths.state is None:
+            step.normals, step.shocks = self._work_arrays(block.width)
         paths.advance_to(number)
         if step.variances is not None:
             raise CorrModelsError(

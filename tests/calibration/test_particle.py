@@ -7,6 +7,7 @@ import xarray as xr
 
 import corrmodels as cm
 from corrmodels.calibration import particle
+from corrmodels_desk import example_market
 from tests.calibration.markets import (
     MATRIX,
     NAMES,
@@ -181,3 +182,9 @@ def test_an_index_forward_far_from_its_members_warns(market):
 def test_bad_input_is_refused(market, change, arguments, message):
     with pytest.raises(cm.CorrModelsError, match=message):
         particle(change(market) if change else market, **{"maturity": 0.1} | arguments)
+
+
+def test_many_blocks_give_one_fit_on_any_number_of_threads():
+    market = example_market()
+    one, four = (particle(market, [0.1], seed=1, n_paths=20_000, dt=0.005, workers=n).process for n in (1, 4))
+    np.testing.assert_array_equal(one.blend, four.blend)
