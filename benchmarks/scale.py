@@ -27,9 +27,14 @@ def peak_bytes(n_paths: int) -> int:
 
 
 def measure() -> Iterator[Row]:
-    base, threaded, more_paths, more_steps = best_times(
-        pricing(30, 5000, 100), pricing(30, 20_000, 100, 2), pricing(30, 20_000, 100), pricing(30, 5000, 400)
+    short = pricing(30, 5000, 100)
+    four_short, threaded, more_paths, more_steps = best_times(
+        lambda: [short() for _ in range(4)],  # timed alone, a short run would more often fall in a quiet spell
+        pricing(30, 20_000, 100, 2),
+        pricing(30, 20_000, 100),
+        pricing(30, 5000, 400),
     )
+    base = four_short / 4
     yield "two threads, times as fast as one", more_paths / threaded, ">= 1.8"
     yield "4 times the paths, times as long", more_paths / base, "<= 4.4"
     yield "4 times the steps, times as long", more_steps / base, "<= 4.4"

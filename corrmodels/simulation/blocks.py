@@ -10,7 +10,7 @@ from corrmodels.kernels.lanes import PATH_MULTIPLE
 
 _CACHE_FLOATS = 80_000  # what a step touches should stay in a core's own cache
 _LARGEST = 8192
-_SMALLEST = 256  # below this, Python's share of a step shows
+_SMALLEST = 512  # below this, Python's share of a step shows
 _MEMORY_FLOATS = 2_000_000
 
 
