@@ -11,6 +11,7 @@ import scipy
 from corrmodels._checks import Array, number
 from corrmodels.analytics import black
 from corrmodels.calibration._implied import constant_smiles
+from corrmodels.calibration._naming import named
 from corrmodels.calibration._report import smile_fit
 from corrmodels.calibration._smiles import N_PATHS, Run
 from corrmodels.calibration._target import Target, checked_maturities
@@ -58,7 +59,7 @@ def parametric(
         periods.append(_Period(run, aim.only(k), maturities[: k + 1], periods).solve(floor))
     columns = zip(("eta", "gamma", "rho_min"), np.transpose(periods), strict=True)
     variables = {name: ("maturity", values) for name, values in columns}
-    process = _process(maturities, periods)
+    process = named(_process(maturities, periods), market)
     return smile_fit("parametric", process, run, target, target.vols - reachable, variables, remedy=_REMEDY)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
+from corrmodels.calibration._naming import named
 from corrmodels.calibration._report import smile_fit
 from corrmodels.calibration._smiles import N_PATHS, Run
 from corrmodels.calibration._steering import Steering, strike_grid
@@ -82,15 +83,15 @@ def particle(
 
 def _base(market: Market, base: Any) -> CorrelationProcess:
     if isinstance(base, CorrelationProcess):
-        return base
+        return named(base, market)
     if base is None:
         base = np.eye(market.dim) if market.correlation is None else market.correlation
-    if np.ndim(base) != 2:
+    if isinstance(base, str) or not (np.iterable(base) or hasattr(base, "rows")):  # QuantLib's Matrix has rows
         hint = "; pass fit.process" if isinstance(base, Fit) else ""
         raise CorrModelsError(
             f"base must be a CorrelationProcess or a correlation matrix, not a {type(base).__name__}{hint}"
         )
-    return ConstantCorrelation(base).bind(market).replace(names=market.names)
+    return named(ConstantCorrelation(base), market)
 
 
 class _Particles:

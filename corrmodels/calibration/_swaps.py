@@ -13,6 +13,7 @@ from corrmodels._errors import CorrModelsError, warn
 from corrmodels.analytics.mrc_averages import mean_average
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
 from corrmodels.analytics.mrc_schedule import Schedule
+from corrmodels.calibration._naming import named
 from corrmodels.calibration._target import future_times
 from corrmodels.calibration.fit import Fit, fit_attributes
 from corrmodels.market.correlation import equicorrelation
@@ -87,9 +88,7 @@ def _checked_base(market: Market, base: Any) -> MRC:
     for name in ("kappa", "c", "a"):
         if not isinstance(getattr(base, name), np.ndarray):
             raise CorrModelsError(f"the {name} of base must be constant: the fit supplies the term structure")
-    bound = base.bind(market)
-    assert isinstance(bound, MRC)
-    return bound
+    return named(base, market)
 
 
 def _next_piece(
