@@ -11,6 +11,8 @@ from scipy.special import ndtr
 from corrmodels._checks import Array, listing
 from corrmodels._errors import CorrModelsError, warn
 from corrmodels.analytics import black
+from corrmodels.calibration._days import check_one_day, check_quoted_once
+from corrmodels.calibration._horizon import plausible_years
 from corrmodels.market.times import SAME_TIME, year_fraction
 
 MAX_QUOTED_VOL = 5.0
@@ -18,6 +20,9 @@ _FARTHEST = 4.0
 """In a quote's own standard deviations: beyond it the option is worth too little to tell a vol."""
 _DEEPEST = 2.5
 """The same for an option in the money, whose time value is a small part of its price."""
+_WIDEST = 8.0
+"""The largest standard deviation of a log return that the grid of strikes can hold."""
+_COLUMNS = ("name", "expiry", "strike", "vol", "type", "price", "volume")
 
 
 def _numbers(quotes: pd.DataFrame, column: str, name: str) -> Array:
@@ -39,9 +44,19 @@ def _signs(quotes: pd.DataFrame, priced: np.ndarray, name: str) -> Array:
     return signs.to_numpy(dtype=float)
 
 
+def check_headings(table: pd.DataFrame, what: str) -> None:
+    """A column must not go unread for its letter case, nor be given twice."""
+    for column in table.columns[table.columns.duplicated()]:
+        raise CorrModelsError(f"{what} have more than one column {column!r}; keep one")
+    for column in table.columns:
+        if (meant := str(column).strip().lower()) in _COLUMNS and meant not in table:
+            raise CorrModelsError(f"{what} have a column {column!r}, which would not be read; name it {meant!r}")
+
+
 def _check_columns(quotes: Any, name: str) -> None:
     if not isinstance(quotes, pd.DataFrame):
         raise CorrModelsError(f"the quotes of {name} must be a DataFrame, not {type(quotes).__name__}")
+    check_headings(quotes, f"the quotes of {name}")
     columns = set(quotes.columns)
     if not {"expiry", "strike"} <= columns or not ("vol" in columns or {"type", "price"} <= columns):
         raise CorrModelsError(
@@ -62,7 +77,8 @@ def _tick(prices: Array) -> float:
 
 def expiry_times(expiries: pd.Series, date: datetime.date | None, name: str) -> Array:
     codes, distinct = pd.factorize(expiries, use_na_sentinel=False)
-    return np.array([year_fraction(when, date, f"an expiry of {name}") for when in distinct])[codes]
+    what = f"an expiry of {name}"
+    return np.array([plausible_years(year_fraction(when, date, what), what) for when in distinct])[codes]
 
 
 def read_quotes(
@@ -74,10 +90,13 @@ def read_quotes(
 ) -> pd.DataFrame:
     """The quotes with ``time``, ``moneyness``, ``vol``, relative ``noise``, and a ``reason`` if unusable."""
     _check_columns(quotes, name)
+    check_one_day(quotes, "the quotes", date)
     time = expiry_times(quotes["expiry"], date, name)
     strike, quoted, price, volume = (_numbers(quotes, c, name) for c in ("strike", "vol", "price", "volume"))
     priced = np.isnan(quoted) & ~np.isnan(price) & ("type" in quotes)
     sign = _signs(quotes, priced, name)
+    value = np.where(priced, price, quoted)
+    check_quoted_once(quotes, name, [time, strike, sign], value)
     if (quoted > 0).any() and np.median(quoted[quoted > 0]) > MAX_QUOTED_VOL:
         raise CorrModelsError(
             f"the vols of {name} are around {np.median(quoted[quoted > 0]):.3g}; give decimals (0.2 for 20%)"
@@ -88,7 +107,8 @@ def read_quotes(
         moneyness, unit = strike / forwards, forwards * np.exp(-rate * time)
         time_value = price / unit - np.maximum(sign * (1 - moneyness), 0)
         vol = np.where(priced, black.implied_vol(time_value, moneyness, time), quoted)
-        distance = np.abs(np.log(moneyness)) / (vol * np.sqrt(time))
+        deviation = vol * np.sqrt(time)
+        distance = np.abs(np.log(moneyness)) / deviation
     in_the_money = np.where(moneyness < 1, sign > 0, sign < 0)
 
     reason = np.full(len(quotes), "", dtype=object)
@@ -98,10 +118,11 @@ def read_quotes(
 
     drop(time <= SAME_TIME, "expired")
     drop(~np.isfinite(strike) | (strike <= 0), "no positive strike")
-    drop(~(np.where(priced, price, quoted) > 0), "no quote")
+    drop(~(value > 0), "no quote")
     drop(volume <= 0, "not traded")
     drop(priced & (time_value <= 0), "at or below intrinsic value")
     drop(~(vol <= MAX_QUOTED_VOL), f"vol above {MAX_QUOTED_VOL:.0%}")
+    drop(deviation > _WIDEST, "vol too high for so long an expiry")
     drop(priced & (time_value * unit < 2.5 * _tick(price)), "within two ticks of no time value")
     drop(distance > np.where(in_the_money & priced, _DEEPEST, _FARTHEST), "too far from the money")
     table = quotes.assign(time=time, moneyness=moneyness, vol=vol)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from corrmodels._checks import Array, listing
 from corrmodels._errors import CorrModelsError
 from corrmodels.analytics.dupire import implied_vols
+from corrmodels.calibration._horizon import plausible_years
 from corrmodels.market.asset import Asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
@@ -21,6 +22,7 @@ def future_times(market: Market, times: Any, what: str) -> Array:
     years = increasing_times(times, market.date, what)
     if years[0] <= SAME_TIME:
         raise CorrModelsError(f"{what} must be after today, not {market.describe_time(years[0])}")
+    plausible_years(years[-1], what)
     return years
 
 

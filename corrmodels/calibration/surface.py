@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from corrmodels._checks import Array, listing, number
+from corrmodels._checks import Array, listing, number, one_of
 from corrmodels._errors import CorrModelsError, warn
 from corrmodels.analytics.dupire import LocalVolSurface
+from corrmodels.calibration._days import check_one_day
+from corrmodels.calibration._horizon import plausible_years
 from corrmodels.calibration._local_vol_fit import LocalVolFit
-from corrmodels.calibration._quotes import expiry_times, read_quotes
+from corrmodels.calibration._quotes import check_headings, expiry_times, read_quotes
 from corrmodels.market.asset import Asset
 from corrmodels.market.curve import Curve
 from corrmodels.market.times import SAME_TIME, Time, as_date, year_fraction
@@ -22,6 +24,8 @@ from corrmodels.market.times import SAME_TIME, Time, as_date, year_fraction
 _MAX_EXPIRIES = 100
 _POOR_FIT = 0.02
 """A median distance from the quotes, in vol, beyond which a fit warns."""
+_POOR_ERROR = 0.03
+"""The same for the root mean square over the quotes in use, which also tells when they are few."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +111,9 @@ def fit_surface(
     fitted = np.full(len(table), np.nan)
     for t in np.unique(time):
         fitted[usable[time == t]] = LocalVolSurface(asset).implied_vol(t, moneyness[time == t])
-    _warn_if_poor(name, time, np.abs(fitted[usable] - vol))
     if not fit.outliers.all():
         reason[usable[fit.outliers]] = "out of line with the other quotes"
+    _warn_if_poor(name, time, np.abs(fitted[usable] - vol), reason[usable] == "")
     table = table.drop(columns="noise").assign(fitted_vol=fitted)
     return SurfaceFit(asset, table[reason == ""], table.assign(reason=reason)[reason != ""])
 
@@ -139,10 +143,15 @@ def fit_surfaces(
     if missing := [name for name in groups if name not in spots]:
         raise CorrModelsError(f"spots has no entry for {listing(missing)}")
     today = _valuation_date(date)
+    check_one_day(quotes, "the quotes")
     ends = {name: expiry_times(rows["expiry"], today, name).max() for name, rows in groups.items()}
     shared_end = min(sorted(ends.values())[-2:], default=0.0)
     by_name = isinstance(dividend_yields, Mapping | pd.Series)
     yields: Any = dividend_yields if by_name else dict.fromkeys(groups, dividend_yields)
+    known = [str(name) for name in dict(spots)]
+    for what, names in (("dividend_yields", dict(yields)), ("forwards", () if forwards is None else forwards["name"])):
+        for name in dict.fromkeys(names):
+            one_of(str(name), f"a name in {what}", known)
     return {
         name: fit_surface(
             rows,
@@ -161,6 +170,7 @@ def fit_surfaces(
 def _require_columns(table: Any, what: str, columns: list[str]) -> None:
     if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table.columns):
         raise CorrModelsError(f"{what} must be a DataFrame with the columns {listing(columns)}")
+    check_headings(table, f"the {what}")
 
 
 def _valuation_date(date: Any) -> datetime.date | None:
@@ -176,7 +186,8 @@ def _growth(forwards: Any, name: str, spot: float, carry: float, today: datetime
     factors: dict[float, float] = {}
     for expiry, level in forwards.items():
         what = f"the forward of {name} for {expiry}"
-        t, factor = year_fraction(expiry, today, what), number(level, what, positive=True) / spot
+        t = plausible_years(year_fraction(expiry, today, what), what)
+        factor = number(level, what, positive=True) / spot
         if abs(np.log(factor)) > 0.5 + abs(t):
             raise CorrModelsError(f"{what} is {level:g}, too far from its spot of {spot:g} to be in its units")
         if t > SAME_TIME and factors.setdefault(t, factor) != factor:
@@ -186,12 +197,14 @@ def _growth(forwards: Any, name: str, spot: float, carry: float, today: datetime
     return Curve(sorted(factors), [factors[t] for t in sorted(factors)])
 
 
-def _warn_if_poor(name: str, time: Array, misses: Array) -> None:
+def _warn_if_poor(name: str, time: Array, misses: Array, used: np.ndarray) -> None:
     by_expiry = pd.Series(misses).groupby(time).agg(["median", "size"])
     poor = by_expiry["median"][(by_expiry["median"] > _POOR_FIT) & (by_expiry["size"] >= 5)]
+    error = np.sqrt(np.mean(misses[used] ** 2))
     if not poor.empty:
-        warn(
-            f"no smooth surface free of arbitrage comes near the quotes of {name} at {poor.idxmax():.4g} "
-            f"years: half of them are over {100 * poor.max():.1f} vol points away; "
-            "see the fit's quotes and dropped"
-        )
+        how = f" at {poor.idxmax():.4g} years: half of them are over {100 * poor.max():.1f} vol points away"
+    elif error > _POOR_ERROR:
+        how = f": they are {100 * error:.1f} vol points away, in root mean square"
+    else:
+        return
+    warn(f"no smooth surface free of arbitrage comes near the quotes of {name}{how}; see the fit's quotes and dropped")

@@ -181,3 +181,46 @@ def test_real_surfaces_are_free_of_arbitrage_and_near_the_traded_quotes(nse):
         errors.append((front.fitted_vol - front.vol)[delta.between(0.1, 0.9)].std())
     assert errors[0] < 0.001
     assert np.median(errors[1:]) < 0.003
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda q: pd.concat([q, q.assign(price=1.01 * q.price)], ignore_index=True), "in row 0 and .* in row 126"),
+        (lambda q: q.assign(TradeDate=np.where(q.expiry < 1, "2030-01-02", "2030-01-03")), "of 2 days, '2030-01-02'"),
+        (lambda q: q.assign(Volume=0), "name it 'volume'"),
+        (lambda q: pd.concat([q, q.price], axis=1), "more than one column 'price'"),
+        (lambda q: q.assign(expiry=365 * q.expiry), "within 100 years, not 182.5"),
+        (lambda q: q[:1].assign(expiry=90.0, vol=2.0), "too high for so long an expiry"),
+    ],
+)
+def test_tables_that_would_be_misread_are_refused(change, message):
+    with pytest.raises(cm.CorrModelsError, match=message):
+        fit_surface(change(price_quotes()), **TERMS)
+
+
+def test_one_day_s_quotes_may_repeat_and_have_times_of_day():
+    quotes = pd.concat([vol_quotes([0.5])] * 2).assign(as_of=pd.date_range("2030-01-02 16:00", periods=42, freq="s"))
+    fit = fit_surface(quotes, date="2030-01-02", **TERMS)
+    assert fit.implied_vol(0.5, 0.9) == pytest.approx(ssvi(0.5, 0.9), abs=2e-4)
+    with pytest.warns(cm.CorrModelsWarning, match="are of 2030-01-02, .* 2030-01-03"):
+        fit_surface(quotes, date="2030-01-03", **TERMS)
+
+
+@pytest.mark.parametrize(
+    ("days", "terms", "message"),
+    [
+        (["2030-01-02", "2030-01-03"], {}, "of 2 days"),
+        (None, {"dividend_yields": {"BASFF": 0.05}}, "did you mean 'BASF'"),
+        (None, {"forwards": pd.DataFrame({"name": ["SAP "], "expiry": 1.0, "forward": 95.0})}, "did you mean 'SAP'"),
+    ],
+)
+def test_several_names_share_a_day_and_a_misspelt_one_does_not_lose_its_carry(days, terms, message):
+    quotes = pd.DataFrame({"name": ["BASF", "SAP"], "expiry": 1.0, "strike": 100.0, "vol": 0.2, "date": days})
+    with pytest.raises(cm.CorrModelsError, match=message):
+        fit_surfaces(quotes, spots={"BASF": 100, "SAP": 100}, rate=0.03, **terms)
+
+
+def test_a_few_quotes_whose_total_variance_falls_are_not_missed_in_silence():
+    with pytest.warns(cm.CorrModelsWarning, match="vol points away, in root mean square"):
+        fit_surface(pd.DataFrame({"expiry": [0.5, 1.0], "strike": 100.0, "vol": [0.4, 0.2]}), **TERMS)

@@ -87,3 +87,8 @@ def test_any_quotes_give_a_process_that_exists_and_a_true_report(kappas, strikes
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(cm.CorrModelsError, match=message):
         from_swaps(**{"market": MARKET, "quotes": QUOTES, "base": BASE} | arguments)
+
+
+def test_a_date_written_as_a_number_is_not_taken_for_years():
+    with pytest.raises(cm.CorrModelsError, match="within 100 years, not 20310101"):
+        from_swaps(MARKET, {20310101: 0.45}, BASE)

@@ -267,3 +267,25 @@ def test_every_real_quote_is_used_or_reported(shared, name):
     for row in pd.read_csv(folder / "forwards.csv").itertuples():
         asset = market.index if row.name == market.index.name else market.asset(row.name)
         assert asset.forward(market.time(row.expiry)) == pytest.approx(row.forward, rel=1e-12)
+
+
+@pytest.mark.parametrize(("table", "vol"), [("implied_vols", "vol"), ("local_vols", "local_vol")])
+def test_a_table_of_vols_is_of_one_day(trio, table, vol):
+    edit(trio / "assets.csv", "1000,,0.2", "1000,,")
+    path = trio / f"{table}.csv"
+    path.write_text(f"Date,name,expiry,strike,{vol}\n2025-02-06,TRIO,1Y,990,0.2\n2025-02-07,TRIO,1Y,1010,0.2\n")
+    with pytest.raises(cm.CorrModelsError, match=rf"{table}\.csv are of 2 days, '2025-02-06', '2025-02-07'"):
+        desk.read_market(trio)
+    assert desk.read_market(trio, **{table: {"columns": {"as_of": ""}}}).index.vol(0.5, 1000) == pytest.approx(
+        0.2, 0.01
+    )
+    edit(path, "2025-02-07", "2025-02-06")
+    with pytest.warns(cm.CorrModelsWarning, match="are of 2025-02-06"):
+        desk.read_market(trio)
+
+
+def test_an_option_is_quoted_once(trio):
+    edit(trio / "assets.csv", "1000,,0.2", "1000,,")
+    (trio / "implied_vols.csv").write_text("name,date,strike,vol\nTRIO,1Y,990,0.2\nTRIO,2026-02-07,990,0.21\n")
+    with pytest.raises(cm.CorrModelsError, match=r"TRIO has two quotes .* 0\.2 in row 2 and 0\.21 in row 3"):
+        desk.read_market(trio)

@@ -7,8 +7,9 @@ from typing import Any
 
 from corrmodels._checks import flag, one_of
 from corrmodels._errors import CorrModelsError
+from corrmodels.calibration._horizon import MAX_YEARS
 from corrmodels.market.times import as_date
-from corrmodels_desk._tables.dates import MAX_YEARS, is_tenor, tenor
+from corrmodels_desk._tables.dates import is_tenor, tenor
 from corrmodels_desk._tables.text import reject_unknown
 
 _TIME_KEYS = re.compile(r"(^|_)(maturity|dates?|schedule|times|ends)$")

@@ -11,6 +11,7 @@ import pandas as pd
 from corrmodels._checks import Array, listing
 from corrmodels._errors import CorrModelsError
 from corrmodels.calibration import SurfaceFit, fit_surfaces
+from corrmodels.calibration._days import check_one_day
 from corrmodels.market.asset import Asset
 from corrmodels.market.correlation import nearest_correlation
 from corrmodels.market.curve import Curve
@@ -104,8 +105,11 @@ def _vol_rows(files: MarketFiles, assets: dict[str, Asset]) -> Iterator[tuple[st
         quotes = read(files.sheet(table), files.date, list(assets))
         if "name" not in quotes.frame and len(assets) > 1:
             raise CorrModelsError(f"{quotes.sheet.source} needs a column of names, as the market has several")
+        unread = quotes.sheet.settings.remedy("columns.as_of", "")
+        check_one_day(quotes.frame, f"the quotes in {quotes.sheet.source}", files.date, unread)
         times = {when: year_fraction(when, files.date, "expiry") for when in quotes.frame["expiry"].unique()}
         frame = quotes.frame.assign(time=quotes.frame["expiry"].map(times).astype(float), cell=quotes.strikes)
+        frame = frame.drop(columns="as_of", errors="ignore")
         if "name" not in frame:
             frame.insert(0, "name", next(iter(assets)))
         for name, rows in frame.groupby("name", sort=False):

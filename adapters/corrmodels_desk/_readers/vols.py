@@ -11,12 +11,22 @@ import pandas as pd
 
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
+from corrmodels.calibration._days import AS_OF
 from corrmodels.market.times import as_date
 from corrmodels_desk._tables import header
-from corrmodels_desk._tables.dates import expiries, is_date, is_tenor
+from corrmodels_desk._tables.dates import dates, expiries, is_date, is_tenor
 from corrmodels_desk._tables.header import EXPIRY, NAME, Table, find_table, names, plain
 from corrmodels_desk._tables.load import load_sheet
-from corrmodels_desk._tables.numbers import Scale, fractions, hundredths, in_percent, is_number, numbers, says_percent
+from corrmodels_desk._tables.numbers import (
+    Scale,
+    fractions,
+    hundredths,
+    in_percent,
+    is_missing,
+    is_number,
+    numbers,
+    says_percent,
+)
 from corrmodels_desk._tables.settings import Settings
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import FilePath
@@ -31,7 +41,7 @@ _STRIKE = (
     "fwdmoneyness kf strikeforward spotmoneyness ks strikespot"
 )
 _OTHER_STRIKES = re.compile(r"delta|\b(log|ln)|\b(s|f|spot|fwd|forward) ?/ ?(k|strike)\b", re.IGNORECASE)
-_AXES = {"name": NAME, "expiry": EXPIRY, "strike": _STRIKE}
+_AXES = {"name": NAME, "expiry": EXPIRY, "strike": _STRIKE, "as_of": " > ".join(AS_OF)}
 _TRADES = {
     "type": "type > optiontype opttype callput putcall cp pc cpflag right kind",
     "price": "price > optionprice premium > mid midprice mark > settle settlement settleprice "
@@ -59,9 +69,9 @@ def read_vols(path: FilePath, *, date: Any = None, **settings: Any) -> pd.DataFr
     """Implied vols from a CSV, TSV or Excel file, in long form or as a grid either way round.
 
     Returns one row for each quote, indexed by its row in the file: ``expiry`` (a date, or years), ``strike``
-    or ``moneyness``, and ``vol`` as a decimal; also ``name``, ``type``, ``price`` and ``volume`` where the
-    file has them. In a grid, an empty cell or 0 is no quote. Tenors become dates if ``date`` is given, and
-    years otherwise. ``settings`` say what a file leaves in doubt; an error names the one that is needed.
+    or ``moneyness``, and ``vol`` as a decimal; also ``name``, ``type``, ``price``, ``volume`` and ``as_of``
+    where the file has them. In a grid, an empty cell or 0 is no quote. Tenors become dates if ``date`` is given,
+    and years otherwise. ``settings`` say what a file leaves in doubt; an error names the one that is needed.
     """
     sheet = load_sheet(path, Settings.checked(settings, "read_vols"), VOL_TITLES)
     quotes = vol_quotes(sheet, as_date(date, "date"))
@@ -123,6 +133,10 @@ def _long_form(table: Table, today: datetime.date | None, known: Sequence[str] |
             data[column] = numbers(sheet, table[column], f"a {column}", required=False)
             for k in np.flatnonzero(in_percent(table[column])):
                 raise sheet.error(table[column][k], f"is in percent, which a {column} cannot be")
+    if "as_of" in table and table.places["as_of"] != table.places["expiry"]:
+        dated = [cell for cell in table["as_of"] if not is_missing(cell.text)]
+        days = dict(zip(dated, dates(sheet, dated), strict=True))
+        data["as_of"] = [days.get(cell) for cell in table["as_of"]]
     return Quotes(sheet, _framed(data, table["strike"]), table["strike"], basis)
 
 

@@ -9,13 +9,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from corrmodels.calibration._horizon import MAX_YEARS
 from corrmodels.market.times import DAYS_PER_YEAR
 from corrmodels_desk._tables.numbers import is_number, numbers
 from corrmodels_desk._tables.sheet import Cell, Sheet, Typed
 
 Expiry = datetime.date | float
-
-MAX_YEARS = 100
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
