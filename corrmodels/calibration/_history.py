@@ -8,9 +8,10 @@ import scipy
 import xarray as xr
 from scipy.special import chdtri, ndtri
 
-from corrmodels._checks import Array, array, number
-from corrmodels._errors import CorrModelsError
-from corrmodels._labels import Names, unique_names
+from corrmodels._checks import Array, number
+from corrmodels._errors import CorrModelsError, warn
+from corrmodels._labels import Names
+from corrmodels.calibration._closes import log_returns
 from corrmodels.calibration._spectrum import KAPPAS, SHARES, daily_decay, deviance, surprises
 from corrmodels.calibration.fit import Fit, fit_attributes
 from corrmodels.market.correlation import ROUNDING, nearest_correlation
@@ -32,9 +33,10 @@ def from_history(closes: Any, *, confidence: float = 0.95) -> Fit[MRC]:
     and ``constraint_binds`` is true. ``fit.notes`` says so in words.
     """
     confidence = number(confidence, "confidence", low=0.5, high=0.9999)
-    returns, names = _log_returns(closes)
+    returns, names, notes = log_returns(closes)
     scores, n_capped = _scores(returns, names)
-    notes = []
+    if notes:
+        warn("; ".join(notes))
     if n_capped:
         notes.append(f"{n_capped} returns were capped at {_LARGEST_SCORE:g} standard deviations")
     pairwise, days = _pairwise_correlation(scores, names)
@@ -88,43 +90,6 @@ def from_history(closes: Any, *, confidence: float = 0.95) -> Fit[MRC]:
         )
     report.attrs.update(fit_attributes("from_history"), confidence=confidence, n_days=len(returns))
     return Fit(MRC(x0=report["x0"], kappa=kappa, c=report["c"], a=min(a, a_max)), report, tuple(notes))
-
-
-def _log_returns(closes: Any) -> tuple[Array, Names]:
-    """One-day log returns: one that spans a name's gap is left out."""
-    if np.ndim(closes) != 2:
-        raise CorrModelsError("closes must be a table with a row for each day and a column for each name")
-    table: Any = closes.to_pandas() if isinstance(closes, xr.DataArray) else pd.DataFrame(closes)
-    if table.columns.equals(pd.RangeIndex(table.shape[1])):
-        table = table.add_prefix("S")
-    for column in table.columns:
-        if str(column).strip().lower() == "date":
-            table = table.set_index(column)
-    table = table.dropna(how="all")
-    if not pd.api.types.is_numeric_dtype(table.index):
-        table = _by_date(table)
-    names = unique_names(table.columns, "closes")
-    if len(names) < 2:
-        raise CorrModelsError("closes needs at least two names")
-    values = array(table.replace({pd.NA: np.nan}), "closes", finite=False)
-    for day, i in np.argwhere((values <= 0) | np.isinf(values)):
-        raise CorrModelsError(
-            f"the close of {names[i]} at {table.index[day]} is {values[day, i]:g}; "
-            "closes must be positive prices, with NaN for a gap"
-        )
-    return np.diff(np.log(values), axis=0), names
-
-
-def _by_date(table: pd.DataFrame) -> pd.DataFrame:
-    dates = pd.to_datetime(table.index.astype(str), format="ISO8601", errors="coerce", utc=True)
-    for label in table.index[dates.isna()]:
-        raise CorrModelsError(f"closes has a row labelled {label!r}; rows need dates such as 2030-06-21")
-    for label in table.index[dates.duplicated()]:
-        raise CorrModelsError(f"closes has more than one row for {label}")
-    spacing = dates.sort_values().diff().median() / pd.Timedelta(days=1) if len(dates) > 1 else 1.0
-    if not 0.9 < spacing < 2.1:
-        raise CorrModelsError(f"the rows of closes are {spacing:.3g} days apart; they must be daily")
-    return table.iloc[dates.argsort()]
 
 
 def _scores(returns: Array, names: Names) -> tuple[Array, int]:

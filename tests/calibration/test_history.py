@@ -21,6 +21,10 @@ def coverage(reports, name, truth):
     return covered[:, *np.triu_indices(len(truth), 1)].mean() if np.ndim(truth) else covered.mean()
 
 
+def numbered_by_date(closes):
+    return closes.set_axis(closes.index.strftime("%Y%m%d").astype(int))
+
+
 def with_gaps(closes):
     closes = closes.copy()
     closes[np.random.default_rng(1).random(closes.shape) < 0.02] = np.nan
@@ -101,6 +105,20 @@ def test_rows_are_put_in_order_of_date_and_names_are_kept(closes):
     fit, shuffled = from_history(closes), from_history(closes.sample(frac=1, random_state=1))
     assert fit.report.identical(shuffled.report)
     assert fit.process.names == tuple(NAMES)
+    assert fit.report.identical(from_history(numbered_by_date(closes)[::-1]).report)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda closes: closes.assign(B=closes.B[::2]).ffill(), "closes of 'B' repeat the day before's on up to 5.%"),
+        (lambda closes: closes.asfreq("D").ffill(), "has 365 rows a year"),
+        (lambda closes: pd.concat([closes[:1000:20], closes[1000:]]), "has 1.. rows a year"),
+    ],
+)
+def test_filled_or_missing_days_give_a_warning(closes, change, message):
+    with pytest.warns(cm.CorrModelsWarning, match=message):
+        from_history(change(closes))
 
 
 @pytest.mark.parametrize(
@@ -113,6 +131,10 @@ def test_rows_are_put_in_order_of_date_and_names_are_kept(closes):
         (lambda closes: closes.iloc[:30], "needs 60 daily returns"),
         (lambda closes: closes.assign(A=closes.A[:900], B=closes.B[900:]), "A and B share 0"),
         (lambda closes: pd.concat([closes, closes[:1]]), "more than one row"),
+        (lambda closes: closes.reset_index(drop=True)[::-1], "numbers that increase"),
+        (lambda closes: numbered_by_date(closes)[::5], "must be daily"),
+        (lambda closes: pd.concat({"Open": closes, "Close": closes}, axis=1), "several levels"),
+        (lambda closes: [[1.0, 2.0], [1.0]], "regular array"),
     ],
 )
 def test_bad_input_is_refused(closes, change, message):
