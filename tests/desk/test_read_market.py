@@ -289,3 +289,32 @@ def test_an_option_is_quoted_once(trio):
     (trio / "implied_vols.csv").write_text("name,date,strike,vol\nTRIO,1Y,990,0.2\nTRIO,2026-02-07,990,0.21\n")
     with pytest.raises(cm.CorrModelsError, match=r"TRIO has two quotes .* 0\.2 in row 2 and 0\.21 in row 3"):
         desk.read_market(trio)
+
+
+@pytest.mark.parametrize(
+    ("header", "amounts"),
+    [
+        ("cash,proportional", "4,5,"),
+        ("cash,proportional", "4,5"),
+        ("cash,note", "4,5,"),
+        ("proportional,cash", "4,5%,"),
+    ],
+)
+def test_a_decimal_comma_is_not_read_as_two_amounts(trio, header, amounts):
+    (trio / "dividends.csv").write_text(f"name,date,{header}\nA,2025-05-14,{amounts}\n")
+    with pytest.raises(cm.CorrModelsError, match=r"cell C2: .* decimal comma; if so, write 4\.5"):
+        desk.read_market(trio)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "terms"), [("4.0,5", {}), ("4,5%", {}), ("4,0.05,", {}), ("4,5", {"decimal": "."})]
+)
+def test_cash_and_a_proportion_may_be_paid_together(trio, amounts, terms):
+    (trio / "dividends.csv").write_text(f"name,date,cash,proportional\nA,2025-05-14,{amounts}\n")
+    assert desk.read_market(trio, **terms).asset("A").dividends == (cm.Dividend(96 / 365, 4.0, 0.05),)
+
+
+def test_a_decimal_comma_does_not_shift_a_row_into_its_empty_last_cell(trio):
+    (trio / "forwards.csv").write_text("name,expiry,forward,note\nA,1Y,103,\nB,1Y,51,5,\n")
+    with pytest.raises(cm.CorrModelsError, match=r"cell C3: .* write 51\.5"):
+        desk.read_market(trio)

@@ -15,7 +15,7 @@ from corrmodels.market.times import SAME_TIME, year_fraction
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._tables.dates import expiries
 from corrmodels_desk._tables.header import EXPIRY, NAME, Table, names, read_table
-from corrmodels_desk._tables.numbers import Scale, fractions, in_percent, numbers, positive_numbers
+from corrmodels_desk._tables.numbers import Scale, fractions, in_percent, numbers, positive_numbers, refuse_split_number
 from corrmodels_desk._tables.sheet import Sheet
 
 _FORWARDS = {
@@ -61,6 +61,7 @@ def read_dividends(
     notes += table.unread_notes
     if not table.body:
         notes.append(f"{sheet.source} lists no dividends")
+    _refuse_split_amounts(table)
     cash = proportional = np.full(len(table.body), np.nan)
     if "cash" in table:
         if re.search(r"\b([Cc]ents?|[Pp]ence|GB[pX])\b|\([cp]\)", table.heading("cash")):
@@ -85,6 +86,15 @@ def read_dividends(
             raise sheet.error(cell, f"is the date of two dividends of {name}; give their sum on one row")
         dividends[name].append(paid)
     return dividends
+
+
+def _refuse_split_amounts(table: Table) -> None:
+    """The cell after an amount is often empty, so a decimal comma can spill into it unseen."""
+    amounts = {table.places[amount] for amount in ("cash", "proportional") if amount in table}
+    for column in sorted(amounts - {table.places["name"] - 1, table.places["date"] - 1}):
+        for row in table.body:
+            if row.width > table.header.width or not row.cell(column + 1).text.endswith("%"):
+                refuse_split_number(table.sheet, row, column, f"write {row.cell(column).text}.0")
 
 
 def with_forwards(asset: Asset, forwards: Mapping[float, float], carry: float) -> Asset:

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 
 from corrmodels._checks import listing
 from corrmodels._errors import CorrModelsError
+from corrmodels_desk._tables.numbers import refuse_split_number
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import reject_unknown
 
@@ -118,6 +119,10 @@ def body_under(sheet: Sheet, position: int) -> list[Row]:
                 f"has no heading in row {header.number}; if a number or name on this row holds the "
                 "separator, put it in quotation marks",
             )
+    if any(row.width <= header.width for row in body):  # some programs end every row with a separator
+        for row in (row for row in body if row.width > header.width):
+            for column in row.filled:
+                refuse_split_number(sheet, row, column, "remove the extra comma that ends this row")
     return body
 
 

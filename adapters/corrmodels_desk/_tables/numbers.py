@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels_desk._tables.sheet import Cell, Sheet, Typed
+from corrmodels_desk._tables.sheet import Cell, Row, Sheet, Typed
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#n/a n/a"}
 _OUTER = re.compile(r"([-+]?)[$€£¥₹]? ?([-+]?)([\d.,' ]*\d\.?)(e[-+]?\d{1,3})? ?(%|[$€£¥₹])?")
@@ -93,6 +93,18 @@ def positive_numbers(sheet: Sheet, cells: Sequence[Cell], what: str, *, required
     for k in np.flatnonzero((values <= 0) | in_percent(cells)).tolist():
         raise sheet.error(cells[k], f"is not a positive amount, which {what} must be")
     return values
+
+
+def refuse_split_number(sheet: Sheet, row: Row, column: int, remedy: str) -> None:
+    """Refuse a cell and the next if they could be one number, cut in two at an unquoted decimal comma."""
+    whole, fraction = row.cells([column, column + 1])
+    could_split = sheet.separator == "," and sheet.settings.decimal != "."
+    if could_split and re.fullmatch(r"-?\d+,\d*[1-9]\d*%?", f"{whole.text},{fraction.text}"):
+        raise sheet.error(
+            whole,
+            f"and {fraction.text!r} beside it could be one number with a decimal comma; if so, write "
+            f"{whole.text}.{fraction.text}; if not, {remedy}",
+        )
 
 
 def in_percent(cells: Sequence[Cell]) -> np.ndarray:

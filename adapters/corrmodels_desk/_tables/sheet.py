@@ -25,10 +25,11 @@ class Cell(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A row's number in the file, and its texts up to the last that is not empty."""
+    """A row's number in the file, and its texts up to the last that is not empty. ``width`` counts all its cells."""
 
     number: int
     texts: list[str]
+    width: int = 0
 
     def cell(self, column: int) -> Cell:
         return Cell(self.texts[column] if column < len(self.texts) else "", self.number, column)
@@ -61,7 +62,7 @@ class Sheet:
             while texts and not texts[-1]:
                 texts.pop()
             if texts and not _is_comment(texts):
-                rows.append(Row(number, texts))
+                rows.append(Row(number, texts, len(cells)))
         while rows and len(rows[-1].filled) == 1 and _FOOTNOTE.search(rows[-1].texts[-1]):
             rows.pop()
         if not rows:
