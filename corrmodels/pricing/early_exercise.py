@@ -53,7 +53,7 @@ class Continuation:
         leaders, counts = np.unique(described[_LEADER], return_counts=True)
         self._leaders = leaders[counts >= 10 * _PATHS_PER_REGRESSOR][1:, None]
         basis = self._basis(described)[: max(values.size // _PATHS_PER_REGRESSOR, 1)]
-        self._coefficients = np.linalg.lstsq(basis @ basis.T, basis @ values, rcond=1e-10)[0]
+        self._coefficients: Array = np.linalg.lstsq(basis @ basis.T, basis @ values, rcond=1e-10)[0].astype(float)
 
     def _basis(self, described: Array) -> Array:
         """Linear terms first, as few paths support few terms. The others level off far from the data."""

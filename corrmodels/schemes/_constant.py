@@ -20,7 +20,7 @@ def lower_factor(matrix: Array) -> Array:
     except np.linalg.LinAlgError:
         eigenvalues, vectors = np.linalg.eigh(matrix)
         root = vectors * np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0))
-        factor = np.linalg.qr(root.T[::-1], mode="r").T
+        factor = np.linalg.qr(root.T[::-1]).R.T
     return np.ascontiguousarray(np.pad(factor, ((0, padded(len(matrix)) - len(matrix)), (0, 0))))
 
 

@@ -119,7 +119,8 @@ def _factorise(process: Any, matrices: Array, step: Step) -> Array:
     if np.abs(matrices - matrices.swapaxes(-1, -2)).max() > _TOLERANCE:
         raise refuse("a matrix that is not symmetric")
     try:
-        return np.linalg.cholesky(matrices + _TOLERANCE * np.eye(step.dim))  # singular matrices are valid
+        lifted = matrices + _TOLERANCE * np.eye(step.dim)  # singular matrices are valid
+        return np.asarray(np.linalg.cholesky(lifted), dtype=float)
     except np.linalg.LinAlgError:
         smallest = np.linalg.eigvalsh(matrices).min()
         raise refuse(f"a matrix that is not positive semidefinite (eigenvalue {smallest:.3g})") from None
