@@ -140,6 +140,22 @@ def reinterpret(_: Any, value: Any) -> Any:
     return result(value), lambda _, builder, __, args: builder.bitcast(args[0], result.llvm)
 
 
+@intrinsic
+def choose(_: Any, options: Any, places: Any) -> Any:
+    """``options[places]`` in each lane. For a tuple of ``LANES`` floats this is one shuffle."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        table = result = _FLOATS.llvm(ir.Undefined)
+        for lane, option in enumerate(cgutils.unpack_tuple(builder, args[0])):
+            table = builder.insert_element(table, option, _I32(lane))
+        for lane in map(_I32, range(LANES)):
+            chosen = builder.extract_element(table, builder.extract_element(args[1], lane))
+            result = builder.insert_element(result, chosen, lane)
+        return result
+
+    return _FLOATS(options, _BITS), emit
+
+
 def _call_llvm(builder: Any, name: str, value: Any) -> Any:
     function_type = ir.FunctionType(_FLOATS.llvm, [_FLOATS.llvm])
     function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f64")
@@ -204,11 +220,11 @@ def _define(operators: list[Any], instructions: dict[_LanesType, Callable[..., A
 
         return (_MASK if mask else kind)(left, right), emit
 
-    def choose(left: Any, right: Any) -> Any:
+    def implement(left: Any, right: Any) -> Any:
         return (lambda left, right: apply(left, right)) if lanes_among(left, right) else None
 
     for each in operators:
-        overload(each, strict=False, jit_options={"forceinline": True})(choose)
+        overload(each, strict=False, jit_options={"forceinline": True})(implement)
 
 
 def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]:

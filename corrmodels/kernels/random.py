@@ -11,13 +11,14 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.elementary import ONE_BITS, log, sin_cos
 from corrmodels.kernels.jit import inline, kernel
-from corrmodels.kernels.lanes import LANES, Lanes, load, reinterpret, sqrt, store, where
+from corrmodels.kernels.lanes import LANES, Lanes, choose, load, reinterpret, sqrt, store, where
 
 Stream = tuple[Lanes, Lanes, Lanes, Lanes]
 
 # Plus or minus these, with the larger a quarter of the time, matches five Gaussian moments with three bits.
 LARGE_DRAW = math.sqrt(1 + math.sqrt(6))
 _SMALL_DRAW = math.sqrt(1 - math.sqrt(2 / 3))
+_BOUNDED_DRAWS = (LARGE_DRAW, -LARGE_DRAW, *3 * (_SMALL_DRAW, -_SMALL_DRAW))[:LANES]
 _DRAWS_PER_WORD = 21
 
 
@@ -82,13 +83,20 @@ def draw_normals(stream: Stream, out: Array, column: int, count: int) -> Stream:
 
 
 @inline
+def _bounded(bits: Lanes) -> Lanes:
+    """The draw that the lowest three bits stand for; both branches give the same one."""
+    if LANES == 8:
+        return choose(_BOUNDED_DRAWS, bits & 7)
+    return reinterpret(reinterpret(where((bits & 6) == 0, LARGE_DRAW, _SMALL_DRAW)) ^ (bits << 63))
+
+
+@inline
 def draw_bounded(stream: Stream, out: Array, column: int, count: int) -> Stream:
     """As ``draw_normals``, but variables below 1.86 in size that match the first five Gaussian moments."""
     for first in range(0, count, _DRAWS_PER_WORD):
         stream, bits = next_bits(stream)
         for k in range(first, min(first + _DRAWS_PER_WORD, count)):
-            size = where((bits & 6) == 0, LARGE_DRAW, _SMALL_DRAW)
-            store(out, (k, column), reinterpret(reinterpret(size) ^ (bits << 63)))
+            store(out, (k, column), _bounded(bits))
             bits = bits >> 3
     return stream
 
