@@ -30,6 +30,7 @@ def save_model(process: CorrelationProcess, path: str | os.PathLike[str]) -> Non
     if not isinstance(process, CorrelationProcess):
         hint = "; pass fit.process" if hasattr(process, "process") else ""
         raise CorrModelsError(f"process must be a CorrelationProcess, not a {type(process).__name__}{hint}")
+    _check_path(path)
     header = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "version": __version__}
     text = json.dumps({**header, "model": _encode(process, "process")}, allow_nan=False)
     if len(text) >= _MAX_BYTES:
@@ -40,6 +41,7 @@ def save_model(process: CorrelationProcess, path: str | os.PathLike[str]) -> Non
 
 def load_model(path: str | os.PathLike[str]) -> CorrelationProcess:
     """Read a process that ``save_model`` wrote, checking its parameters as its constructor does."""
+    _check_path(path)
     try:
         if Path(path).stat().st_size > _MAX_BYTES:
             raise CorrModelsError(f"it is over the limit of {_MAX_BYTES // 10**6} MB")
@@ -55,6 +57,11 @@ def load_model(path: str | os.PathLike[str]) -> CorrelationProcess:
     except (ValueError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise CorrModelsError(f"cannot load {path}: it is damaged, or is not a saved model ({error})") from error
     return process
+
+
+def _check_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise CorrModelsError(f"path must be the name of a file, not a {type(path).__name__}")
 
 
 def _model_of(document: Any) -> Any:
@@ -93,4 +100,7 @@ def _decode(value: Any) -> Any:
         return value
     if value["type"] not in _TYPES:
         raise CorrModelsError(f"it holds a {value['type']!r}, which this release does not have")
-    return _TYPES[value["type"]](**{key: _decode(item) for key, item in value["parameters"].items()})
+    arguments = {key: _decode(item) for key, item in value["parameters"].items()}
+    for key in sorted(value.keys() - {"type", "parameters"}):
+        raise CorrModelsError(f"its {value['type']} has {key!r} outside its parameters, where it would not be read")
+    return _TYPES[value["type"]](**arguments)

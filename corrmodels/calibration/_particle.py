@@ -57,6 +57,8 @@ def particle(
     if np.ndim(maturity) == 0:
         earlier = np.asarray(getattr(index.surface, "expiries", maturities * [0.25, 0.5]), dtype=float)
         maturities = np.append(earlier[earlier < maturities[0] - SAME_TIME], maturities)
+    if progress is not None and not callable(progress):
+        raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
     run = Run.of(market, n_paths, seed, dt, workers)
     target = Target.at_deltas(market, maturities)
     grid = strike_grid(target)

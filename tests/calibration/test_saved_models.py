@@ -108,6 +108,7 @@ def test_what_cannot_be_saved_is_refused_and_the_old_file_is_kept(process, messa
         (lambda text: text.replace('"MRC"', '"load_model"'), "does not have"),
         (lambda text: text.replace('"kappa"', '"speed"'), "speed"),
         (lambda text: text.replace('"parameters"', '"terms"'), "'parameters' is missing"),
+        (lambda text: text.replace('"parameters"', '"names": ["B", "A"], "parameters"'), "'names' outside"),
         (lambda text: text.replace("0.6", "NaN"), "nan"),
         (lambda text: text.replace("0.6", "1.6"), "between -1 and 1"),
         (lambda text: json.dumps(json.loads(text) | {"model": 3}), "not a correlation process"),
@@ -123,5 +124,7 @@ def test_a_bad_file_is_refused_by_name(change, message, tmp_path):
 def test_a_missing_file_or_folder_is_refused(tmp_path):
     with pytest.raises(cm.CorrModelsError, match="cannot read"):
         cm.load_model(tmp_path / "none.json")
+    with pytest.raises(cm.CorrModelsError, match="path must be the name of a file"):
+        cm.save_model(MODELS["mrc"], None)
     with pytest.raises(cm.CorrModelsError, match="cannot write"):
         cm.save_model(MODELS["mrc"], tmp_path / "none" / "model.json")
