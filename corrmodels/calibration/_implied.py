@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError, warn
-from corrmodels.calibration._quotes import MAX_QUOTED_VOL
+from corrmodels.calibration._given_vols import given_vols
 from corrmodels.calibration._report import reach_notes, smile_fit
 from corrmodels.calibration._smiles import N_PATHS, Run, Smiles
 from corrmodels.calibration._target import Target, checked_maturities
@@ -66,7 +66,7 @@ def implied_correlation(
     """Each index option's implied ``correlation``, with its ``stderr``, by maturity and moneyness.
 
     It is NaN, with a warning, where no correlation reaches ``market_vol``; ``shortfall`` says by how much.
-    ``vols``, by moneyness or by maturity and moneyness, take the place of the market's.
+    ``vols``, by moneyness or by maturity and moneyness, take the place of the market's; labels are aligned.
     """
     maturities, strikes = checked_maturities(market, maturity), np.atleast_1d(array(moneyness, "moneyness"))
     if strikes.ndim > 1 or strikes.size == 0 or strikes.min() <= 0 or strikes.max() > 20:
@@ -96,14 +96,7 @@ def implied_correlation(
 def _target(market: Market, maturities: Array, moneyness: Array, vols: Any, what: str) -> Target:
     if vols is None:
         return Target.at_strikes(market, maturities, moneyness)
-    given = array(vols, what)
-    if given.shape not in ((), moneyness.shape[1:], moneyness.shape):
-        raise CorrModelsError(
-            f"{what} must have the shape {moneyness.shape}, by maturity and moneyness, not {given.shape}"
-        )
-    for vol in given.flat:
-        number(vol, f"{what} (a decimal: 0.2 for 20%)", positive=True, high=MAX_QUOTED_VOL)
-    return Target(maturities, moneyness, np.broadcast_to(given, moneyness.shape).copy())
+    return Target(maturities, moneyness, given_vols(market, vols, maturities, moneyness[0], what))
 
 
 def _too_far(run: Run, target: Target, which: np.ndarray) -> str:

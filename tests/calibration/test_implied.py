@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
+import xarray as xr
 from scipy.special import ndtr
 
 import corrmodels as cm
@@ -99,3 +101,18 @@ def test_a_vol_below_that_of_the_lowest_correlation_is_out_of_reach():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(cm.CorrModelsError, match=message):
         implied_constant(PAIR, 1.0, seed=1, **arguments)
+
+
+def test_labelled_vols_are_aligned_by_their_labels():
+    table = pd.DataFrame([[0.25, 0.24], [0.23, 0.22]], index=[0.5, 1.0], columns=[0.9, 1.1])
+    named = table.rename_axis(index="maturity", columns="moneyness")
+
+    def read(vols, maturity=(0.5, 1.0), moneyness=(0.9, 1.1)):
+        return implied_correlation(PAIR, maturity, moneyness, seed=1, vols=vols, n_paths=500).market_vol
+
+    for vols in (table.iloc[::-1, ::-1], named.T, xr.DataArray(named).T, pd.DataFrame(table.values)):
+        np.testing.assert_array_equal(read(vols), table)
+    np.testing.assert_array_equal(read(table.loc[1.0].iloc[::-1], maturity=1.0), [0.23, 0.22])
+    np.testing.assert_array_equal(read(named[0.9].iloc[::-1], moneyness=0.9), [0.25, 0.23])
+    with pytest.raises(cm.CorrModelsError, match=r"one entry for maturity 0\.5, but has 0\.9, 1\.1"):
+        read(table.T)
