@@ -7,8 +7,9 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.elementary import clip, exp
 from corrmodels.kernels.givens import cycle_rows
-from corrmodels.kernels.jit import inline, kernel
+from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
+from corrmodels.kernels.linalg import Work, patch_kernel
 from corrmodels.kernels.random import LARGE_DRAW, close_streams, draw_bounded, next_uniform, open_streams
 from corrmodels.kernels.row_by_row import begin_rows, end_rows, normalise_last_row
 
@@ -91,17 +92,17 @@ def _radial_step(row: Array, dim: int, t: Lanes, draw: Lanes, uniform: Lanes) ->
     store(row, dim - 1, sqrt((1.0 - moved) * (1.0 + moved)))
 
 
-@kernel
+@patch_kernel
 def ball_rows(
-    packed: Array, clocks: Array, streams: np.ndarray, normals: Array, shocks: Array, tile: Array, rows: Array
+    packed: Array, drift: Array, clocks: Array, streams: np.ndarray, normals: Array, shocks: Array, work: Work
 ) -> None:
     """As ``wishart_rows``, but each row steps its coordinates, its radius, and its coordinates backward."""
-    dim, noise, own_normals = len(clocks), rows[0], rows[1]
+    dim, tile, noise = len(clocks), work[0], work[1][2]
     row = tile[dim - 1]
     for index in range(len(packed)):
         path = index * LANES
         column = path if clocks.shape[1] > LANES else 0
-        begin_rows(packed, index, tile, normals, own_normals, shocks)
+        begin_rows(packed, index, drift, normals, shocks, work)
         stream = open_streams(streams, path)
         for i in range(dim):
             cycle_rows(tile, dim)
@@ -114,4 +115,4 @@ def ball_rows(
                     _radial_step(row, dim, t, load(noise, dim - 1), uniform)
                 _sweep(row, dim, half % 2 == 1, 0.5 * t, noise)
             normalise_last_row(tile, dim, _squared_length(row, dim))
-        close_streams(streams, path, end_rows(stream, packed, index, tile, own_normals, shocks))
+        close_streams(streams, path, end_rows(stream, packed, index, drift, shocks, work))

@@ -3,12 +3,11 @@
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels.kernels.jit import inline, kernel
+from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, store
-from corrmodels.kernels.linalg import gram, packed_row
-from corrmodels.kernels.random import close_streams, draw_normals, open_streams
-from corrmodels.kernels.row_by_row import factorise
-from corrmodels.kernels.sphere import inverse_lengths, perturb_row
+from corrmodels.kernels.linalg import Work, factorise, multiply_out, patch_kernel
+from corrmodels.kernels.random import close_streams, open_streams
+from corrmodels.kernels.sphere import by_row, copy_normals, draw_rows, move_rows, store_shocks
 
 
 @inline
@@ -27,39 +26,33 @@ def _log_likelihood(factor: Array, i: int, push: Array, noise: Array, solved: Ar
     return total
 
 
-@kernel
+@patch_kernel
 def weighted_sphere_step(
     packed: Array,
     log_weights: Array,
+    drifts: Array,
     spreads: Array,
     pushes: Array,
     streams: np.ndarray,
     normals: Array,
     shocks: Array,
-    tile: Array,
-    rows: Array,
+    work: Work,
 ) -> None:
-    """Move each row of nonsingular matrices on its sphere, and add to each path's log likelihood."""
-    dim, noise, own_normals, work = len(pushes), rows[0], rows[1], rows[2]
-    factor = np.empty_like(tile)
+    """``sphere_step`` on nonsingular matrices, which also adds to each path's log likelihood."""
+    (tile, rows, side), dim = work, len(pushes)
+    own_normals, scales, noise, solved = rows[0], rows[1], rows[2:], np.empty((dim, LANES))
     for index in range(len(packed)):
         path = index * LANES
-        factorise(packed, index, tile, dim)
-        for i in range(dim):
-            store(own_normals, i, load(normals, (i, path)))
-            for j in range(i + 1):
-                store(factor, (i, j), load(tile, (i, j)))
-        stream, total = open_streams(streams, path), load(log_weights, path)
-        for i in range(dim):
-            stream = draw_normals(stream, noise, 0, dim)
-            total += _log_likelihood(factor, i, pushes[i], noise, work)
-            shock = perturb_row(tile, i, dim, noise, splat(spreads[0, i]), splat(spreads[1, i]), own_normals)
-            store(shocks, (i, path), shock)
+        copy_normals(normals, path, own_normals)
+        factorise(packed, index, (drifts[0], drifts[1]), tile, side)
+        factor, stream, total = tile.copy(), open_streams(streams, path), load(log_weights, path)
+        for i in range(0, dim, len(side)):
+            count = min(len(side), dim - i)
+            stream = draw_rows(stream, noise, count, dim, True)
+            for a in range(count):
+                total += _log_likelihood(factor, i + a, pushes[i + a], noise[a], solved)
+            sizes = by_row(spreads[0], i, side), by_row(spreads[1], i, side)
+            store_shocks(move_rows(tile, i, dim, noise, True, sizes, own_normals, side), shocks, i, path)
+            multiply_out(tile, i, dim, dim, scales, (drifts[2], drifts[3]), packed, index, side)
         close_streams(streams, path, stream)
         store(log_weights, path, total)
-        gram(tile, dim, packed, index)
-        inverse_lengths(packed, index, dim, work)
-        for i in range(dim):
-            for j in range(i):
-                entry = (index, packed_row(i) + j)
-                store(packed, entry, load(packed, entry) * load(work, i) * load(work, j))

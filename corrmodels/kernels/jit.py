@@ -5,32 +5,39 @@ import hashlib
 import re
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
+from numba import config
+from numba.core.codegen import get_host_cpu_features
+
+CPU_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 
 _KERNEL_IMPORT = re.compile(r"^from corrmodels\.kernels\.(\w+) import", re.MULTILINE)
 
 
 @functools.cache
 def _digest(path: Path) -> str:
-    """A hash of a kernel module and of the kernel modules that it imports."""
+    """A hash of the processor, of a kernel module, and of the kernel modules that it imports."""
     source = path.read_text(encoding="utf-8")
     imported = [_digest(Path(__file__).with_name(f"{name}.py")) for name in _KERNEL_IMPORT.findall(source)]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
+    return hashlib.sha256("".join([CPU_FEATURES, source, *imported]).encode()).hexdigest()[:10]
 
 
-def kernel(function: Callable[..., Any], variant: str = "") -> Any:
+def kernel(function: Any, variant: str = "") -> Any:
     """Compile a function that Python calls.
 
-    Closures of one function need a ``variant`` each: processes that wrote to one cache file could mix them up.
+    Argument types that change what it does need a ``variant`` each. Numba numbers a function's cache files without
+    a lock, so processes that compile at the same moment could swap their machine code.
     """
     options = {"nogil": True, "error_model": "numpy"}
     try:
         # Numba's cache watches a kernel's own file only. Its key includes this name, so a change to an
         # imported building block cannot leave stale machine code in use.
-        function.__qualname__ += f"{variant}_{_digest(Path(function.__code__.co_filename))}"
-        return numba.njit(cache=True, **options)(function)
+        named = FunctionType(function.__code__, function.__globals__)
+        named.__qualname__ += f"{variant}_{_digest(Path(function.__code__.co_filename))}"
+        return numba.njit(cache=True, **options)(named)
     except (OSError, RuntimeError):  # no source, or no folder that can be written to
         return numba.njit(**options)(function)
 

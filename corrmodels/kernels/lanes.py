@@ -5,6 +5,7 @@ Kernels ``load`` a register from an array whose last axis runs over paths, use o
 number of lanes.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -12,13 +13,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 8 if "+avx512f" in _FEATURES else 4
+from corrmodels.kernels.jit import CPU_FEATURES
+
+LANES = 8 if "+avx512f" in CPU_FEATURES else 4
 PATH_MULTIPLE = 16
 """Blocks hold a multiple of this many paths on every machine."""
 
@@ -80,10 +81,13 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any
     if len(index) < len(shape):
         index.append(context.get_constant(types.intp, 0))
         shape[-1] = shape[-1] if row else context.get_constant(types.intp, LANES)
-    offset = index[0]
-    for length, position in zip(shape[1:], index[1:], strict=True):
-        offset = builder.add(builder.mul(offset, length), position)
-    return builder.bitcast(builder.gep(array.data, [offset], inbounds=True), pointee.as_pointer())
+    address = array.data
+    for axis, position in enumerate(index):
+        stride = functools.reduce(builder.mul, shape[axis + 1 :], context.get_constant(types.intp, 1))
+        # A sum's terms are scaled apart, so that neighbouring entries differ by a constant in the instruction.
+        for term in position.operands if getattr(position, "opname", None) == "add" else [position]:
+            address = builder.gep(address, [builder.mul(term, stride)])
+    return builder.bitcast(address, pointee.as_pointer())
 
 
 def _lanes_of(array: Any) -> _LanesType:
@@ -114,6 +118,32 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, index, value), emit
+
+
+@intrinsic
+def load_number(_: Any, vector: Any, index: Any) -> Any:
+    """``vector[index]`` in every lane, without the cost of allowing for a negative index."""
+    _lanes_of(vector)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = builder.load(_address(context, builder, signature, args, ir.DoubleType()))
+        return _widen(context, builder, number, types.float64, _FLOATS)
+
+    return _FLOATS(vector, index), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring the register at ``array[index]`` into the core's second cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(2), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, index), emit
 
 
 @intrinsic
@@ -207,24 +237,23 @@ def _define(operators: list[Any], instructions: dict[_LanesType, Callable[..., A
     """Give binary operators a meaning between registers, and between a register and a scalar."""
 
     def lanes_among(left: Any, right: Any) -> Any:
-        kinds = {kind for kind in (left, right) if isinstance(kind, _LanesType)}
+        kinds = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
         return kinds.pop() if len(kinds) == 1 and kinds <= set(instructions) else None
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
+    def result(left: Any, right: Any) -> Any:
         kind = lanes_among(left, right)
+        return _MASK if kind and mask else kind
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pair = (_widen(context, builder, args[k], signature.args[k], kind) for k in (0, 1))
-            return instructions[kind](builder, *pair)
-
-        return (_MASK if mask else kind)(left, right), emit
-
-    def implement(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if lanes_among(left, right) else None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = lanes_among(*signature.args)
+        return instructions[kind](
+            builder, *(_widen(context, builder, args[k], signature.args[k], kind) for k in (0, 1))
+        )
 
     for each in operators:
-        overload(each, strict=False, jit_options={"forceinline": True})(implement)
+        type_callable(each)(lambda _: result)
+        for operands in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            lower_builtin(each, *operands)(emit)
 
 
 def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]:

@@ -1,162 +1,157 @@
-"""Linear algebra on one matrix for each lane.
+"""From packed correlation matrices to their factors and back, with a drift on the way.
 
-A *tile* is a work matrix of shape ``(padded(d), padded(d), LANES)``, zero in its padding. A block's symmetric
-matrices are *packed*: shape ``(n_paths / LANES, entries, LANES)``, with entry ``(i, j)``, ``j <= i``, at
-``packed_row(i) + j``. Products run on 3 by 3 blocks, which fit the registers of AVX2 as well as AVX-512.
+A *tile* holds one factor for each lane, with shape ``(padded(d), padded(d), LANES)``. ``side`` is a tuple as long
+as a patch's side, which makes that length a constant of the compiled code.
+
+A ``drift`` maps each entry off the diagonal. It is ``(slopes, offsets)``, both in packed order, for
+``slope * entry + offset``; or ``(slope, base, weight, offset)``, all registers but the packed ``base``, for
+``slope * entry + weight * base + offset``.
 """
 
-import numpy as np
+import functools
+from collections.abc import Callable
+from typing import Any
 
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import inline, kernel
-from corrmodels.kernels.lanes import LANES, Lanes, aligned_zeros, load, splat, sqrt, store, where
+from corrmodels.kernels.lanes import LANES, Lanes, aligned_zeros, load, load_number, prefetch, splat, sqrt, store, where
+from corrmodels.kernels.packed import packed_row, padded, patch_side
+from corrmodels.kernels.unroll import unrolled
+
+Side = tuple[int, ...]
+Drift = tuple[Any, ...]
+Patch = list[list[Lanes]]
+Work = tuple[Array, Array, Side]
+"""A tile, rows of registers, and the side."""
 
 _NULL_PIVOT = 1e-13
 
 
-def padded(dim: int) -> int:
-    return -(-dim // 3) * 3
+def new_work(dim: int) -> Work:
+    size, side = padded(dim), patch_side(dim)
+    return aligned_zeros((size, size, LANES)), aligned_zeros((2 + side, size, LANES)), (0,) * side
 
 
-def new_tile(dim: int) -> Array:
-    return aligned_zeros((padded(dim), padded(dim), LANES))
+def patch_kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """A ``kernel`` whose last argument is the ``Work``. It has a variant for each side, with or without a None."""
+    compiled = functools.cache(functools.partial(kernel, function))
+
+    def call(*arguments: Any) -> None:
+        compiled(f"_{len(arguments[-1][2])}_{any(each is None for each in arguments)}")(*arguments)
+
+    return call
 
 
-def packed_size(dim: int) -> int:
-    return padded(dim) * (padded(dim) + 1) // 2
+def _drifted(entry: Lanes, drift: Drift, at: int) -> Lanes:
+    if len(drift) == 2:
+        return load_number(drift[0], at) * entry + load_number(drift[1], at)
+    slope, base, weight, offset = drift
+    return slope * entry + (weight * load_number(base, at) + offset)
 
 
-def lower_entries(matrix: Array) -> Array:
-    """A symmetric matrix's entries in packed order."""
-    return matrix[np.tri(len(matrix), dtype=bool)]
+@unrolled
+def _zeros(side: Side) -> Patch:
+    return [[splat(0.0) for _ in side] for _ in side]
 
 
-def pack(matrices: Array, n_paths: int) -> Array:
-    """Packed storage that holds one matrix on every path, or a matrix for each path."""
-    dim = matrices.shape[-1]
-    entries = matrices[..., np.tri(dim, dtype=bool)]
-    packed = aligned_zeros((n_paths // LANES, packed_size(dim), LANES))
-    by_path = np.broadcast_to(entries, (n_paths, entries.shape[-1]))
-    packed[:, : entries.shape[-1]] = by_path.reshape(len(packed), LANES, -1).transpose(0, 2, 1)
-    return packed
-
-
-@inline
-def packed_row(i: int) -> int:
-    return i * (i + 1) >> 1
-
-
-@kernel
-def unpack(packed: Array, dim: int) -> Array:
-    """The matrices, with shape ``(n_paths, dim, dim)``."""
-    out = np.empty((len(packed) * LANES, dim, dim))
-    for path in range(len(out)):
-        for i in range(dim):
-            for j in range(i + 1):
-                out[path, i, j] = out[path, j, i] = packed[path // LANES, packed_row(i) + j, path % LANES]
-    return out
-
-
-@kernel
-def weighted_entries(packed: Array, weights: Array) -> Array:
-    """The sum of ``weights[i, j] * X[i, j]`` on each path."""
-    out = np.empty(len(packed) * LANES)
-    for tile in range(len(packed)):
-        total = splat(0.0)
-        for i in range(len(weights)):
-            row = weights[i, i] * load(packed, (tile, packed_row(i) + i))
-            for j in range(i):
-                row += (weights[i, j] + weights[j, i]) * load(packed, (tile, packed_row(i) + j))
-            total += row
-        store(out, tile * LANES, total)
-    return out
-
-
-@kernel
-def quadratic_form(packed: Array, vectors: Array) -> Array:
-    """``v' X v`` on each path, for ``vectors`` of shape ``(dim, n_paths)``."""
-    out = np.empty(len(packed) * LANES)
-    for tile in range(len(packed)):
-        path, total = tile * LANES, splat(0.0)
-        for i in range(len(vectors)):
-            own = load(vectors, (i, path))
-            row = 0.5 * own * load(packed, (tile, packed_row(i) + i))
-            for j in range(i):
-                row += load(vectors, (j, path)) * load(packed, (tile, packed_row(i) + j))
-            total += own * row
-        store(out, path, 2.0 * total)
-    return out
+@unrolled
+def _add_products(sums: Patch, tile: Array, i: int, j: int, k: int) -> Patch:
+    rights = [load(tile, (j + b, k)) for b in range(len(sums))]
+    for a, row in enumerate(sums):
+        left = load(tile, (i + a, k))
+        row[:] = [total + left * right for total, right in zip(row, rights, strict=True)]
+    return sums
 
 
 @inline
-def _row_products(tile: Array, i: int, j: int, length: int) -> tuple[Lanes, ...]:
-    """Dot products of rows ``i`` to ``i + 2`` with rows ``j`` to ``j + 2``, over ``length`` columns."""
-    s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = splat(0.0)
+def _row_products(tile: Array, i: int, j: int, length: int, side: Side) -> Patch:
+    """Dot products of the rows from ``i`` with those from ``j``, over ``length`` columns."""
+    sums = _zeros(side)
     for k in range(length):
-        a0, a1, a2 = load(tile, (i, k)), load(tile, (i + 1, k)), load(tile, (i + 2, k))
-        b0, b1, b2 = load(tile, (j, k)), load(tile, (j + 1, k)), load(tile, (j + 2, k))
-        s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
-        s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
-        s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
-    return s00, s01, s02, s10, s11, s12, s20, s21, s22
+        sums = _add_products(sums, tile, i, j, k)
+    return sums
+
+
+def _residual(total: Lanes, packed: Array, index: int, drift: Drift, at: int) -> Lanes:
+    return _drifted(load(packed, (index, at)), drift, at) - total
+
+
+@unrolled
+def _factorise_diagonal(sums: Patch, packed: Array, index: int, drift: Drift, tile: Array, j: int) -> list[Lanes]:
+    """Finish the factor's patch at ``(j, j)``. Returns the inverses of its diagonal, or 0 where that is 0."""
+    rest, inverses = [], []
+    for a, row in enumerate(sums):
+        first = packed_row(j + a) + j
+        rest.append([*(_residual(row[b], packed, index, drift, first + b) for b in range(a)), 1.0 - row[a]])
+    for b in range(len(rest)):
+        square = rest[b][b]
+        # The next pivot waits for this quotient alone, and not for the root.
+        root, quotient = (where(square > _NULL_PIVOT, value, 0.0) for value in (sqrt(square), 1.0 / square))
+        inverses.append(root * quotient)
+        store(tile, (j + b, j + b), root)
+        for a in range(b + 1, len(rest)):
+            store(tile, (j + a, j + b), rest[a][b] * inverses[b])
+            store(tile, (j + b, j + a), 0.0)
+            share = rest[a][b] * quotient
+            for c in range(b + 1, a + 1):
+                rest[a][c] -= share * rest[c][b]
+    return inverses
+
+
+@unrolled
+def _solve(sums: Patch, packed: Array, index: int, drift: Drift, tile: Array, i: int, j: int, inverses: Any) -> None:
+    """Finish the factor's patch at ``(i, j)``, against the one at ``(j, j)``."""
+    for b, inverse in enumerate(inverses):
+        above = [load(tile, (j + b, j + c)) for c in range(b)]
+        for a, row in enumerate(sums):
+            value = _residual(row[b], packed, index, drift, packed_row(i + a) + j + b)
+            for c in range(b):
+                value -= row[c] * above[c]
+            row[b] = value * inverse
+            store(tile, (i + a, j + b), row[b])
 
 
 @inline
-def gram(tile: Array, dim: int, packed: Array, index: int) -> None:
-    """``packed[index] = U U'`` for the first ``dim`` columns ``U`` of the tile."""
-    for i in range(0, dim, 3):
-        first, second, third = packed_row(i), packed_row(i + 1), packed_row(i + 2)
-        for j in range(0, i, 3):
-            sums = _row_products(tile, i, j, dim)
-            for n in range(3):
-                store(packed, (index, first + j + n), sums[n])
-                store(packed, (index, second + j + n), sums[3 + n])
-                store(packed, (index, third + j + n), sums[6 + n])
-        s00, _, _, s10, s11, _, s20, s21, s22 = _row_products(tile, i, i, dim)
-        store(packed, (index, first + i), s00)
-        store(packed, (index, second + i), s10)
-        store(packed, (index, second + i + 1), s11)
-        store(packed, (index, third + i), s20)
-        store(packed, (index, third + i + 1), s21)
-        store(packed, (index, third + i + 2), s22)
+def factorise(packed: Array, index: int, drift: Drift, tile: Array, side: Side) -> None:
+    """The Cholesky factor of ``packed[index]`` after the drift. Patches above the diagonal are not touched."""
+    for j in range(0, len(tile), len(side)):
+        inverses = _factorise_diagonal(_row_products(tile, j, j, j, side), packed, index, drift, tile, j)
+        for i in range(j + len(side), len(tile), len(side)):
+            _solve(_row_products(tile, i, j, j, side), packed, index, drift, tile, i, j, inverses)
+
+
+@unrolled
+def _store_patch(sums: Patch, scales: Array, drift: Drift, packed: Array, index: int, i: int, j: int) -> None:
+    for a, row in enumerate(sums):
+        first, scale = packed_row(i + a) + j, load(scales, i + a)
+        for b, total in enumerate(row):
+            store(packed, (index, first + b), _drifted(total * scale * load(scales, j + b), drift, first + b))
+
+
+@unrolled
+def _store_diagonal(sums: Patch, scales: Array, drift: Drift, packed: Array, index: int, i: int) -> None:
+    for a, row in enumerate(sums):
+        store(scales, i + a, where(row[a] > 0.0, 1.0 / sqrt(row[a]), 0.0))
+    _store_patch([row[:a] for a, row in enumerate(sums)], scales, drift, packed, index, i, i)
+
+
+@unrolled
+def _prefetch_patch(packed: Array, index: int, i: int, j: int, side: Side) -> None:
+    for a in range(len(side)):
+        for b in range(len(side)):
+            prefetch(packed, (index, packed_row(i + a) + j + b))
 
 
 @inline
-def _pivot(tile: Array, j: int, subtract: Lanes) -> Lanes:
-    """Finish diagonal entry ``j`` and return its inverse, or 0 where the matrix is singular."""
-    square = load(tile, (j, j)) - subtract
-    inverse = where(square > _NULL_PIVOT, 1.0 / sqrt(square), 0.0)
-    store(tile, (j, j), square * inverse)
-    return inverse
+def multiply_out(
+    tile: Array, i: int, dim: int, reach: int, scales: Array, drift: Drift, packed: Array, index: int, side: Side
+) -> None:
+    """A patch's rows of ``packed[index]``, from ``i``: the cosines between the tile's rows, after the drift.
 
-
-@inline
-def _entry(tile: Array, i: int, j: int, subtract: Lanes, inverse: Lanes) -> Lanes:
-    value = (load(tile, (i, j)) - subtract) * inverse
-    store(tile, (i, j), value)
-    return value
-
-
-@inline
-def cholesky(tile: Array, dim: int) -> None:
-    """Replace the lower triangle, of a semidefinite matrix with entries of order 1, by its Cholesky factor."""
-    for j in range(0, dim, 3):
-        s00, _, _, s10, s11, _, s20, s21, s22 = _row_products(tile, j, j, j)
-        inverse0 = _pivot(tile, j, s00)
-        l10, l20 = _entry(tile, j + 1, j, s10, inverse0), _entry(tile, j + 2, j, s20, inverse0)
-        inverse1 = _pivot(tile, j + 1, s11 + l10 * l10)
-        l21 = _entry(tile, j + 2, j + 1, s21 + l20 * l10, inverse1)
-        inverse2 = _pivot(tile, j + 2, s22 + l20 * l20 + l21 * l21)
-        for i in range(j + 3, dim, 3):
-            s00, s01, s02, s10, s11, s12, s20, s21, s22 = _row_products(tile, i, j, j)
-            _finish_row(tile, i, j, (s00, s01, s02), (l10, l20, l21), (inverse0, inverse1, inverse2))
-            _finish_row(tile, i + 1, j, (s10, s11, s12), (l10, l20, l21), (inverse0, inverse1, inverse2))
-            _finish_row(tile, i + 2, j, (s20, s21, s22), (l10, l20, l21), (inverse0, inverse1, inverse2))
-
-
-@inline
-def _finish_row(tile: Array, i: int, j: int, sums: Lanes, below: Lanes, inverses: Lanes) -> None:
-    """Solve columns ``j`` to ``j + 2`` of row ``i`` against the diagonal block above them."""
-    first = _entry(tile, i, j, sums[0], inverses[0])
-    second = _entry(tile, i, j + 1, sums[1] + first * below[0], inverses[1])
-    _entry(tile, i, j + 2, sums[2] + first * below[1] + second * below[2], inverses[2])
+    The patch from row ``j`` is 0 from column ``j + reach`` on. Call this for each patch in order: ``scales`` keeps
+    the inverse lengths of the earlier rows.
+    """
+    _store_diagonal(_row_products(tile, i, i, min(i + reach, dim), side), scales, drift, packed, index, i)
+    for j in range(0, i, len(side)):
+        _prefetch_patch(packed, min(index + 1, len(packed) - 1), i, j, side)
+        _store_patch(_row_products(tile, i, j, min(j + reach, dim), side), scales, drift, packed, index, i, j)

@@ -19,7 +19,7 @@ Stream = tuple[Lanes, Lanes, Lanes, Lanes]
 LARGE_DRAW = math.sqrt(1 + math.sqrt(6))
 _SMALL_DRAW = math.sqrt(1 - math.sqrt(2 / 3))
 _BOUNDED_DRAWS = (LARGE_DRAW, -LARGE_DRAW, *3 * (_SMALL_DRAW, -_SMALL_DRAW))[:LANES]
-_DRAWS_PER_WORD = 21
+DRAWS_PER_WORD = 21
 
 
 @inline
@@ -83,7 +83,7 @@ def draw_normals(stream: Stream, out: Array, column: int, count: int) -> Stream:
 
 
 @inline
-def _bounded(bits: Lanes) -> Lanes:
+def bounded(bits: Lanes) -> Lanes:
     """The draw that the lowest three bits stand for; both branches give the same one."""
     if LANES == 8:
         return choose(_BOUNDED_DRAWS, bits & 7)
@@ -93,10 +93,10 @@ def _bounded(bits: Lanes) -> Lanes:
 @inline
 def draw_bounded(stream: Stream, out: Array, column: int, count: int) -> Stream:
     """As ``draw_normals``, but variables below 1.86 in size that match the first five Gaussian moments."""
-    for first in range(0, count, _DRAWS_PER_WORD):
+    for first in range(0, count, DRAWS_PER_WORD):
         stream, bits = next_bits(stream)
-        for k in range(first, min(first + _DRAWS_PER_WORD, count)):
-            store(out, (k, column), _bounded(bits))
+        for k in range(first, min(first + DRAWS_PER_WORD, count)):
+            store(out, (k, column), bounded(bits))
             bits = bits >> 3
     return stream
 

@@ -13,8 +13,7 @@ from corrmodels._checks import Array
 from corrmodels.kernels.bessel import squared_bessel_step
 from corrmodels.kernels.jit import inline, kernel
 from corrmodels.kernels.lanes import LANES, aligned_zeros, load, splat, sqrt, store, where
-from corrmodels.kernels.random import close_streams, draw_normals, next_uniform, open_streams
-from corrmodels.kernels.sphere import draw_row
+from corrmodels.kernels.random import close_streams, draw_bounded, draw_normals, next_uniform, open_streams
 
 _NULL = 1e-280
 
@@ -118,7 +117,9 @@ def move_row(
             store(tile, (foot, k), load(tile, (first, k)))
         for column in range(last):
             _turn(tile, first + 1 + column, column, foot + 1)
-        stream, uniform = next_uniform(draw_row(open_streams(streams, path), fresh, dim + 1, gaussian))
+        stream = open_streams(streams, path)
+        stream = draw_normals(stream, fresh, 0, dim + 1) if gaussian else draw_bounded(stream, fresh, 0, dim + 1)
+        stream, uniform = next_uniform(stream)
         close_streams(streams, path, stream)
         # A positive diagonal gives each normal the same role at every step, which variance reduction needs.
         sign = where(load(tile, (foot, last)) < 0.0, -1.0, 1.0)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels.kernels.linalg import padded
 from corrmodels.kernels.mixing import mix_lower, shared_quadratic_form
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
@@ -21,7 +20,7 @@ def lower_factor(matrix: Array) -> Array:
         eigenvalues, vectors = np.linalg.eigh(matrix)
         root = vectors * np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0))
         factor = np.linalg.qr(root.T[::-1]).R.T
-    return np.ascontiguousarray(np.pad(factor, ((0, padded(len(matrix)) - len(matrix)), (0, 0))))
+    return np.ascontiguousarray(np.pad(factor, ((0, -len(matrix) % 3), (0, 0))))
 
 
 class ConstantMixing(Scheme):

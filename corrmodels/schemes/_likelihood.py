@@ -12,7 +12,7 @@ from corrmodels.analytics.mrc_coefficients import MRCCoefficients, pair_sums
 from corrmodels.analytics.mrc_schedule import Schedule
 from corrmodels.analytics.sphere import mean_shrink
 from corrmodels.kernels.girsanov import weighted_sphere_step
-from corrmodels.kernels.row_by_row import affine_drift
+from corrmodels.kernels.linalg import Work
 from corrmodels.schemes._sphere import SphereStep
 from corrmodels.schemes.fast_second_order import FastSecondOrder
 from corrmodels.schemes.step import Step
@@ -23,8 +23,7 @@ _COARSEST = 0.02
 
 class _WeightedState(NamedTuple):
     packed: Array
-    tile: Array
-    rows: Array
+    work: Work
     log_weights: Array
 
 
@@ -97,7 +96,7 @@ class LikelihoodWeighted(FastSecondOrder):
         for design, (start, end) in zip(super().plan(process, times, dim), itertools.pairwise(times), strict=True):
             old = process._schedule.at((start + end) / 2)
             extra_pull = sum((piece.pull() - old.pull()) * length for piece, length in new.spans(start, end))
-            planned.append((design, _pushes(old, np.asarray(extra_pull), design.spreads[0])))
+            planned.append((design, _pushes(old, np.asarray(extra_pull), design.spreads[0, :dim])))
         return planned
 
     def start(self, process: Any, step: Step) -> Any:
@@ -105,19 +104,8 @@ class LikelihoodWeighted(FastSecondOrder):
 
     def advance(self, process: Any, state: Any, step: Step) -> Any:
         design, pushes = step.coefficients
-        affine_drift(state.packed, design.drifts[:2], step.dim)
-        weighted_sphere_step(
-            state.packed,
-            state.log_weights,
-            design.spreads,
-            pushes,
-            step.streams,
-            step.normals.T,
-            step.shocks.T,
-            state.tile,
-            state.rows,
-        )
-        affine_drift(state.packed, design.drifts[2:], step.dim)
+        noise = step.streams, step.normals.T, step.shocks.T
+        weighted_sphere_step(state.packed, state.log_weights, design.drifts, design.spreads, pushes, *noise, state.work)
         return state
 
     def extra_variables(self, process: Any) -> Mapping[str, tuple[str, ...]]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels.kernels import linalg
-from corrmodels.kernels.lanes import LANES, aligned_zeros
+from corrmodels.kernels import packed
+from corrmodels.kernels.linalg import Work, new_work
 from corrmodels.schemes.scheme import Scheme
 from corrmodels.schemes.step import Step
 
@@ -15,25 +15,27 @@ class PackedState(NamedTuple):
     """A block's matrices, and work space for the kernels."""
 
     packed: Array
-    tile: Array
-    rows: Array
+    work: Work
+
+    @classmethod
+    def of(cls, matrix: Array, n_paths: int) -> "PackedState":
+        return cls(packed.pack(matrix, n_paths), new_work(len(matrix)))
 
 
 class PackedScheme(Scheme):
     """A scheme whose state holds a correlation matrix for each path, packed for the kernels."""
 
     def start(self, process: Any, step: Step) -> PackedState:
-        rows = aligned_zeros((3, linalg.padded(step.dim), LANES))
-        return PackedState(linalg.pack(process.x0, step.n_paths), linalg.new_tile(step.dim), rows)
+        return PackedState.of(process.x0, step.n_paths)
 
     def state_size(self, process: Any, dim: int) -> int:
-        return linalg.packed_size(dim)
+        return packed.packed_size(dim)
 
     def correlation(self, process: Any, state: PackedState, step: Step) -> Array:
-        return linalg.unpack(state.packed, step.dim)
+        return packed.unpack(state.packed, step.dim)
 
     def pair_sum(self, process: Any, state: PackedState, step: Step, weights: Array) -> Array:
-        return linalg.weighted_entries(state.packed, weights)
+        return packed.weighted_entries(state.packed, weights)
 
     def basket_variance(self, process: Any, state: PackedState, step: Step, exposures: Array) -> Array:
-        return linalg.quadratic_form(state.packed, np.ascontiguousarray(exposures.T))
+        return packed.quadratic_form(state.packed, np.ascontiguousarray(exposures.T))

@@ -8,9 +8,8 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
-from corrmodels.kernels import linalg
 from corrmodels.kernels.lanes import LANES
-from corrmodels.kernels.row_by_row import affine_drift
+from corrmodels.kernels.packed import lower_entries, pack
 from corrmodels.schemes._mrc import SplittingScheme
 from corrmodels.schemes._packed import PackedScheme, PackedState
 from corrmodels.schemes._splitting import Drift, Splitting, remaining_drift
@@ -44,25 +43,24 @@ class RowByRowScheme(SplittingScheme, PackedScheme):
         return np.broadcast_to(clocks, (width, coefficients.dim)).T.copy()
 
     def _design(self, coefficients: MRCCoefficients, dt: float) -> _RowStep:
-        half = np.array([linalg.lower_entries(part) for part in self._half_drift(coefficients, dt)])
+        half = lower_entries(np.array(self._half_drift(coefficients, dt)))
         return _RowStep(half, self._row_clocks(coefficients, dt, LANES))
 
-    def _move(self, state: PackedState, step: Step, clocks: Array) -> None:
-        self._move_rows(state.packed, clocks, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows)
+    def _move(self, state: PackedState, step: Step, design: _RowStep) -> PackedState:
+        self._move_rows(state.packed, *design, step.streams, step.normals.T, step.shocks.T, state.work)
+        return state
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
         if process._schedule.reads_matrix:
             return self._advance_by_path(process, state, step)
-        affine_drift(state.packed, step.coefficients.half_drift, step.dim)
-        self._move(state, step, step.coefficients.clocks)
-        affine_drift(state.packed, step.coefficients.half_drift, step.dim)
-        return state
+        return self._move(state, step, step.coefficients)
 
     def _advance_by_path(self, process: Any, state: PackedState, step: Step) -> PackedState:
         matrices = self.correlation(process, state, step)
         coefficients = self._frozen(process, matrices, step)
         half = self._half_drift(coefficients, step.dt)
-        state = state._replace(packed=linalg.pack(half.apply(matrices), step.n_paths))
-        self._move(state, step, self._row_clocks(coefficients, step.dt, step.n_paths))
+        state = state._replace(packed=pack(half.apply(matrices), step.n_paths))
+        no_drift = lower_entries(np.multiply.outer([1.0, 0.0], np.ones((step.dim, step.dim))))
+        self._move(state, step, _RowStep(no_drift, self._row_clocks(coefficients, step.dt, step.n_paths)))
         moved = half.apply(self.correlation(process, state, step))
-        return state._replace(packed=linalg.pack(moved, step.n_paths))
+        return state._replace(packed=pack(moved, step.n_paths))

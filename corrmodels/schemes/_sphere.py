@@ -6,8 +6,8 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
-from corrmodels.kernels import linalg
-from corrmodels.kernels.sphere import sphere_kernel
+from corrmodels.kernels.packed import lower_entries, padded
+from corrmodels.kernels.sphere import sphere_step
 from corrmodels.schemes._mrc import SplittingScheme
 from corrmodels.schemes._packed import PackedScheme, PackedState
 from corrmodels.schemes._splitting import Splitting
@@ -31,13 +31,16 @@ class SphereScheme(SplittingScheme, PackedScheme):
         return False
 
     def _design(self, coefficients: MRCCoefficients, dt: float) -> SphereStep:
-        if coefficients.dim == 1:  # there is nothing to move, and noise could flip the shock's sign
-            return SphereStep(np.zeros((4, 1)), np.zeros((2, 1)), False)
+        dim = coefficients.dim
+        spreads = np.zeros((2, padded(dim)))
+        if dim == 1:  # there is nothing to move, and noise could flip the shock's sign
+            return SphereStep(lower_entries(np.zeros((4, 1, 1))), spreads, False)
         splitting = self._splitting(coefficients, dt)
-        drifts = np.array([linalg.lower_entries(part) for part in (*splitting.before, *splitting.after)])
-        return SphereStep(drifts, np.sqrt([splitting.noise, splitting.shock_noise]), self._needs_gaussians(splitting))
+        spreads[:, :dim] = np.sqrt([splitting.noise, splitting.shock_noise])
+        drifts = lower_entries(np.array([*splitting.before, *splitting.after]))
+        return SphereStep(drifts, spreads, self._needs_gaussians(splitting))
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
-        move = sphere_kernel(step.dim, mixes=step.market is not None)
-        move(state.packed, *step.coefficients, step.streams, step.normals.T, step.shocks.T, state.tile, state.rows)
+        normals = None if step.market is None else step.normals.T
+        sphere_step(state.packed, *step.coefficients, step.streams, normals, step.shocks.T, state.work)
         return state

@@ -10,8 +10,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import decay_integral
 from corrmodels.analytics.sphere import isotropic_share, mean_shrink
-from corrmodels.kernels import linalg
-from corrmodels.kernels.lanes import LANES, aligned_zeros
+from corrmodels.kernels.packed import lower_entries
 from corrmodels.kernels.stochastic_local import local_sphere_step
 from corrmodels.schemes._packed import PackedScheme, PackedState
 from corrmodels.schemes._splitting import DEVIATION_ERROR
@@ -106,18 +105,17 @@ class LocalMomentMatched(PackedScheme):
         return dt
 
     def plan(self, process: Any, times: Array, dim: int) -> Sequence[tuple[Any, ...]]:
-        base = linalg.lower_entries(process.local._base_or_identity(dim))
+        base = lower_entries(process.local._base_or_identity(dim))
         designs = self._designs(process, np.diff(times).tolist(), dim)
         return [(base, process._noise_share, design.table, design.gaussian) for design in designs]
 
     def start(self, process: Any, step: Step) -> PackedState:
         base = process.local._base_or_identity(step.dim)
         today = base + process.local._rho_on_paths(step, 0.0)[0] * (1 - base)
-        rows = aligned_zeros((3, linalg.padded(step.dim), LANES))
-        return PackedState(linalg.pack(today, step.n_paths), linalg.new_tile(step.dim), rows)
+        return PackedState.of(today, step.n_paths)
 
     def advance(self, process: Any, state: PackedState, step: Step) -> PackedState:
         rho = process.local._rho_on_paths(step, 0.0)
         noise = step.streams, step.normals.T, step.shocks.T
-        local_sphere_step(state.packed, rho, *step.coefficients, *noise, state.tile, state.rows)
+        local_sphere_step(state.packed, rho, *step.coefficients, *noise, state.work)
         return state

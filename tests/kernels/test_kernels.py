@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from corrmodels.kernels import elementary, linalg, random
+from corrmodels.kernels import elementary, linalg, packed, random
 from corrmodels.kernels.jit import kernel
 from corrmodels.kernels.lanes import LANES, load, store
-from corrmodels.kernels.sphere import sphere_kernel
+from corrmodels.kernels.sphere import sphere_step
 from corrmodels.simulation.seeds import path_streams
 from tests.helpers import assert_mean
 
@@ -79,20 +79,62 @@ def test_a_stream_depends_on_the_path_and_not_on_its_block():
     np.testing.assert_array_equal(path_streams(1, "test", 0, 64)[:, 48:], path_streams(1, "test", 48, 16))
 
 
+def random_matrices(dim, rank):
+    roots = np.random.default_rng(dim).normal(size=(16, dim, rank))
+    roots /= np.linalg.norm(roots, axis=2, keepdims=True)
+    return roots @ roots.mT
+
+
+def sphere_results(matrices, drifts, spreads, gaussian, normals):
+    """The matrices and the shocks after one step."""
+    dim = matrices.shape[-1]
+    state, shocks = packed.pack(matrices, 16), np.empty((dim, 16))
+    tables = packed.lower_entries(drifts), np.pad(spreads, ((0, 0), (0, packed.padded(dim) - dim)))
+    sphere_step(state, *tables, gaussian, path_streams(1, "", 0, 16), normals, shocks, linalg.new_work(dim))
+    return packed.unpack(state, dim), shocks.T
+
+
 @pytest.mark.parametrize("dim", [1, 2, 3, 4, 5, 11, 30])
 @pytest.mark.parametrize("singular", [False, True])
 def test_the_sphere_step_without_noise_factorises_and_drifts(dim, singular):
-    rng, size = np.random.default_rng(dim), dim * (dim + 1) // 2
-    roots = rng.normal(size=(16, dim, max(dim // 2, 1) if singular else 2 * dim))
-    roots /= np.linalg.norm(roots, axis=2, keepdims=True)
-    matrices = roots @ roots.transpose(0, 2, 1)
-    drifts = np.array([1.0, 0.0, 0.5, 0.1])[:, None].repeat(size, axis=1)
+    matrices = random_matrices(dim, max(dim // 2, 1) if singular else 2 * dim)
+    drifts = np.multiply.outer([1.0, 0.0, 0.5, 0.1], np.ones((dim, dim)))
     factors = np.empty((16, dim, dim))
     for column, normals in enumerate(np.eye(dim)[:, :, None].repeat(16, axis=2)):
-        packed, shocks = linalg.pack(matrices, 16), np.empty((dim, 16))
-        work = linalg.new_tile(dim), np.zeros((3, linalg.padded(dim), LANES))
-        move = sphere_kernel(dim, mixes=True)
-        move(packed, drifts, np.zeros((2, dim)), False, path_streams(1, "", 0, 16), normals, shocks, *work)
-        factors[:, :, column] = shocks.T
-    np.testing.assert_allclose(factors @ factors.transpose(0, 2, 1), matrices, atol=1e-8)
-    np.testing.assert_allclose(linalg.unpack(packed, dim), 0.5 * matrices + 0.1 + 0.4 * np.eye(dim), atol=1e-8)
+        moved, factors[:, :, column] = sphere_results(matrices, drifts, np.zeros((2, dim)), False, normals)
+    np.testing.assert_allclose(factors @ factors.mT, matrices, atol=1e-8)
+    np.testing.assert_allclose(moved, 0.5 * matrices + 0.1 + 0.4 * np.eye(dim), atol=1e-8)
+
+
+@kernel
+def draw_matrix(streams, gaussian, out):
+    for path in range(0, streams.shape[1], LANES):
+        stream = random.open_streams(streams, path)
+        for i in range(len(out)):
+            row = out[i]
+            if gaussian:
+                stream = random.draw_normals(stream, row, path, len(row))
+            else:
+                stream = random.draw_bounded(stream, row, path, len(row))
+
+
+@pytest.mark.parametrize("dim", [2, 3, 4, 5, 7, 10, 13, 17, 22, 30, 43])
+@pytest.mark.parametrize("gaussian", [False, True])
+def test_the_sphere_step_is_numpys_on_every_path(dim, gaussian):
+    """The sizes cover each side of a patch, with and without padding, and rows of one to three random words."""
+    rng, matrices, noise = np.random.default_rng(dim), random_matrices(dim, 2 * dim), np.empty((dim, dim, 16))
+    kept, spreads = rng.uniform(0.6, 0.7, (2, dim, 1)), rng.uniform(0.05, 0.2, (2, dim))
+    slopes, offsets = kept * kept.mT, 0.4 * random_matrices(dim, 3)[:2]
+    normals = rng.normal(size=(dim, 16))
+    draw_matrix(path_streams(1, "", 0, 16), gaussian, noise)
+
+    def drifted(x, k):
+        return np.where(np.eye(dim), 1.0, slopes[k] * x + offsets[k])
+
+    rows = np.linalg.cholesky(drifted(matrices, 0)) + spreads[:, None, :, None] * noise.transpose(2, 0, 1)
+    rows /= np.linalg.norm(rows, axis=-1, keepdims=True)
+    drifts = np.array([slopes[0], offsets[0], slopes[1], offsets[1]])
+    moved, shocks = sphere_results(matrices, drifts, spreads, gaussian, normals)
+    np.testing.assert_allclose(moved, drifted(rows[0] @ rows[0].mT, 1), atol=1e-13)
+    np.testing.assert_allclose(shocks, np.einsum("pij,jp->pi", rows[1], normals), atol=1e-13)
+    np.testing.assert_allclose(sphere_results(matrices, drifts, spreads, gaussian, None)[0], moved, atol=1e-15)
