@@ -123,8 +123,8 @@ def copy_normals(normals: Array, path: int, out: Array) -> None:
         store(out, i, load(normals, (i, path)))
 
 
-@patch_kernel
-def sphere_step(
+@inline
+def _step(
     packed: Array,
     drifts: Array,
     spreads: Array,
@@ -133,13 +133,9 @@ def sphere_step(
     normals: Array | None,
     shocks: Array,
     work: Work,
+    dim: int,
 ) -> None:
-    """Drift, factorise, perturb and normalise the rows, multiply out, and drift again.
-
-    ``drifts`` holds the slopes and offsets of the two drifts. ``spreads`` holds each row's noise size for the step
-    and for its shock, padded. Without ``normals`` there are no shocks.
-    """
-    (tile, rows, side), dim = work, len(shocks)
+    tile, rows, side = work
     own_normals, scales, noise = rows[0], rows[1], rows[2:]
     before, after, for_step, for_shock = (drifts[0], drifts[1]), (drifts[2], drifts[3]), spreads[0], spreads[1]
     for index in range(len(packed)):
@@ -157,3 +153,26 @@ def sphere_step(
                 store_shocks(move_rows(tile, i, dim, noise, gaussian, sizes, own_normals, side), shocks, i, path)
             multiply_out(tile, i, dim, dim, scales, after, packed, index, side)
         close_streams(streams, path, stream)
+
+
+@patch_kernel
+def sphere_step(
+    packed: Array,
+    drifts: Array,
+    spreads: Array,
+    gaussian: bool,
+    streams: np.ndarray,
+    normals: Array | None,
+    shocks: Array,
+    work: Work,
+) -> None:
+    """Drift, factorise, perturb and normalise the rows, multiply out, and drift again.
+
+    ``drifts`` holds the slopes and offsets of the two drifts. ``spreads`` holds each row's noise size for the step
+    and for its shock, padded. Without ``normals`` there are no shocks.
+    """
+    tile, rows, side = work
+    if len(side) == len(shocks) == 3:  # loops this short are worth unrolling, which needs constant sizes
+        _step(packed, drifts, spreads, gaussian, streams, normals, shocks, (tile.reshape(3, 3, LANES), rows, side), 3)
+    else:
+        _step(packed, drifts, spreads, gaussian, streams, normals, shocks, work, len(shocks))
