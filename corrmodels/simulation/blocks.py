@@ -8,9 +8,9 @@ from corrmodels._checks import whole_number
 from corrmodels._limits import MAX_PATHS
 from corrmodels.kernels.lanes import PATH_MULTIPLE
 
-_CACHE_FLOATS = 80_000  # what a step touches should stay in a core's own cache
+_CACHE_FLOATS = 320_000  # within a core's share of the last cache; with fewer, Python's share of a step shows
 _LARGEST = 8192
-_SMALLEST = 512  # below this, Python's share of a step shows
+_SMALLEST = 512
 _MEMORY_FLOATS = 2_000_000
 
 
