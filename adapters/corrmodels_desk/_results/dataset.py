@@ -27,7 +27,7 @@ def side_by_side(results: Mapping[str, xr.Dataset], notes: Sequence[str]) -> xr.
         combined.coords["bump"] = ("model", "parameter"), np.array(bumps, dtype=str)
     settings = pd.DataFrame([result.attrs for result in results.values()], dtype=object)
     own = [key for key in settings if key in _OF_A_MODEL or settings[key].astype(str).nunique() > 1]
-    coords = {key: ("model", np.array(settings[key].fillna("").tolist())) for key in own}
+    coords = {key: ("model", np.array([result.attrs.get(key, "") for result in results.values()])) for key in own}
     shared = {key: settings[key][0] for key in settings if key not in own}
     combined.attrs = shared | {"format_version": RESULTS_FORMAT, "notes": "\n".join(notes)}
     return combined.assign_coords({"model": list(results), **coords})
