@@ -41,10 +41,11 @@ def _aligned(figures: list[str]) -> list[str]:
 def progress_bars(waiting: str) -> Iterator[Callable[[str, int, int], None]]:
     """Gives a function of a label, the work done and the work in all. Only a terminal shows the bars."""
     console = Console(stderr=True)
+    if not console.is_terminal:  # in some versions of Rich, even disabled bars print an empty line
+        yield lambda *_: None
+        return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bars:
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
         bars.add_task(waiting, total=None)
         tasks: dict[str, TaskID] = {}
 
