@@ -108,6 +108,7 @@ def test_the_stored_results(samples, kind, suffix):
         ('"model"', 'Prices\n"model"', "no column 'stderr'|Expected 1 fields"),
         ('"MRC","swap"', '"Total",,5873.6\n"MRC","swap"', "row 8 of its figures has no payoff"),
         ("3014.7243566132215", "", "row 1 of its figures has no price"),
+        ("3014.7243566132215", "NaN", "row 1 of its figures has no price"),
         ("3014.7243566132215", '"3,014.72"', "not a plain number"),
     ],
 )

@@ -50,13 +50,14 @@ def _checked_figures(table: pd.DataFrame) -> pd.DataFrame:
     """With numbers as floats and no empty rows. Titles, totals and gaps from a later edit are refused."""
     _require_header(table)
     table = table.dropna(how="all").reset_index(drop=True)
+    try:
+        table = table.astype({key: float for key in _NUMBERS if key in table}).infer_objects()
+    except (TypeError, ValueError) as error:
+        raise CorrModelsError(f"a figure is not a plain number ({error})") from error
     for key in table.columns.intersection(["model", "payoff", "measure", "price", "value"]):
         for k in np.flatnonzero(table[key].isna()):
             raise CorrModelsError(f"row {k + 1} of its figures has no {key}")
-    try:
-        return table.astype({key: float for key in _NUMBERS if key in table}).infer_objects()
-    except (TypeError, ValueError) as error:
-        raise CorrModelsError(f"a figure is not a plain number ({error})") from error
+    return table
 
 
 def _require_header(table: pd.DataFrame) -> None:
