@@ -38,6 +38,22 @@ print(len(recorder.buffer), sorted({"QuantLib", "distributed", "matplotlib"} & s
     assert run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "0 []"
 
 
+def test_variants_of_a_kernel_do_not_share_a_cache_file(tmp_path):
+    """Processes that compile at the same moment could otherwise load one another's."""
+    (tmp_path / "own.py").write_text("""
+from corrmodels.kernels.linalg import patch_kernel
+
+@patch_kernel
+def idle(normals, work):
+    pass
+
+for normals, side in ((1.0, 3), (1.0, 5), (None, 5)):
+    idle(normals, (0, 0, (0,) * side))
+""")
+    run("import own", tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert len(list(tmp_path.glob("cache/**/own.idle*.nbi"))) == 3
+
+
 def test_a_read_only_install_prices(tmp_path):
     """A file in the place of every cache folder stops root as well as other users."""
     copy = shutil.copytree(Path(cm.__file__).parent, tmp_path / "corrmodels", ignore=lambda *_: ["__pycache__"])

@@ -246,9 +246,8 @@ def _define(operators: list[Any], instructions: dict[_LanesType, Callable[..., A
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = lanes_among(*signature.args)
-        return instructions[kind](
-            builder, *(_widen(context, builder, args[k], signature.args[k], kind) for k in (0, 1))
-        )
+        pair = (_widen(context, builder, args[k], signature.args[k], kind) for k in (0, 1))
+        return instructions[kind](builder, *pair)
 
     for each in operators:
         type_callable(each)(lambda _: result)
