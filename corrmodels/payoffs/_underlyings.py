@@ -72,8 +72,8 @@ class Barrier:
             value = np.where(value >= self._level, np.inf, -np.inf)
         np.minimum(self._lowest, value, out=self._lowest)
 
-    def intact(self, now: Observation) -> Array:
-        return now.above(self._lowest, self._level)
+    def intact(self, now: Observation, widening: float = 1.0) -> Array:
+        return now.above(self._lowest, self._level, widening * self._level)
 
     @property
     def is_past(self) -> bool:

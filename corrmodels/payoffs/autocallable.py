@@ -12,14 +12,19 @@ from corrmodels.market.times import SAME_TIME, TRADING_DAYS_PER_YEAR, Time
 from corrmodels.payoffs._schedules import per_date, place_of, plain_times, start_and_schedule, times_after
 from corrmodels.payoffs._terms import daily_times
 from corrmodels.payoffs._underlyings import Barrier, check_share
-from corrmodels.payoffs.observation import Observation
+from corrmodels.payoffs.observation import TRIGGER_WIDTH, Observation
 from corrmodels.payoffs.payoff import Payoff
+
+_RAMP_IN_DEVIATIONS = 0.6
+"""Such a ramp acts like 3% more variance between two dates, which moves a digital's delta by about 1%."""
+_WIDEST_RAMP = 0.08
 
 
 @dataclass
 class _Note:
     times: Array
     terms: Array
+    widenings: Array
     watched: Array | None
     """The times at which the knock-in is observed; None for every observation."""
     barrier: Barrier
@@ -108,13 +113,21 @@ class Autocallable(Payoff):
         paying = times_after(market, self.start_date, self.schedule)[1:]
         return super().payment_times(market, paying)[place_of(paying, times)]
 
+    def _widenings(self, market: Market, times: Array) -> Array:
+        """The factor on each date's ramps under ``risk``. Wider ones are less noisy, and suit dates far apart."""
+        ahead = np.maximum(times, 0)
+        assets = [market.asset(name) for name in self.names(market)]
+        vol = min(float(asset.vol(ahead[[0, -1]].mean(), asset.spot)) for asset in assets)
+        return np.clip(_RAMP_IN_DEVIATIONS * vol * np.sqrt(np.diff(ahead)), TRIGGER_WIDTH, _WIDEST_RAMP) / TRIGGER_WIDTH
+
     def start(self, market: Market, n_paths: int) -> _Note:
         barrier = Barrier(self.knock_in or 0.0, True, n_paths)
         times = times_after(market, self.start_date, self.schedule)
         watched = times[-1:] if self.knock_in_observed == "maturity" else None
         if self.knock_in_schedule is not None:
             watched = self._days(market, times)
-        return _Note(times[1:], self._terms(), watched, barrier, np.ones(n_paths), np.zeros(n_paths))
+        widenings = self._widenings(market, times)
+        return _Note(times[1:], self._terms(), widenings, watched, barrier, np.ones(n_paths), np.zeros(n_paths))
 
     def observe(self, state: _Note, now: Observation) -> Array | None:
         if now.number == 0:
@@ -130,11 +143,12 @@ class Autocallable(Payoff):
         if not is_scheduled:
             return None
         # The triggers are on one quantity, so the larger of two weights is that of passing either.
-        trigger, coupon, coupon_barrier = state.terms[place]
-        called, earned = now.above(worst, trigger), now.above(worst, coupon_barrier)
+        (trigger, coupon, coupon_barrier), widening = state.terms[place], state.widenings[place]
+        called, earned = (now.above(worst, level, widening * level) for level in (trigger, coupon_barrier))
         owed = state.owed + state.alive * coupon
         if now.is_last:
-            exposed = 1 - np.maximum(called, state.barrier.intact(now))
+            intact = state.barrier.intact(now, widening if self.knock_in_observed == "maturity" else 1.0)
+            exposed = 1 - np.maximum(called, intact)
             return earned * owed + state.alive * (1 - exposed * np.maximum(1 - worst / self.put_strike, 0))
         cash = earned * owed + called * state.alive
         state.alive = state.alive * (1 - called)

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from corrmodels._checks import Array
 from corrmodels.market.market import Market
 
+TRIGGER_WIDTH = 0.02
+"""How wide ``risk`` makes a trigger's ramp, as a share of its scale."""
+
 
 class Snapshot(Protocol):
     """The whole market at one time, by path."""

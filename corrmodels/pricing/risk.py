@@ -12,6 +12,7 @@ from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import asset_positions, pair_positions
 from corrmodels.market.market import Market
+from corrmodels.payoffs.observation import TRIGGER_WIDTH
 from corrmodels.pricing.parameter_bumps import parameter_figures
 from corrmodels.pricing.portfolio import Payoffs, Portfolio
 from corrmodels.pricing.revaluation import Figure, revalue
@@ -25,7 +26,6 @@ from corrmodels.simulation.settings import run_settings
 _SPOT_BUMP = 0.01
 _VOL_BUMP = 0.01
 _CORRELATION_BUMP = 0.004
-_TRIGGER_WIDTH = 0.02
 _LOADING = math.sqrt(_CORRELATION_BUMP)
 
 
@@ -128,7 +128,7 @@ def risk(
         [figure for group in figures.values() for figure in group],
         n_paths,
         seed,
-        smoothing=_TRIGGER_WIDTH,
+        smoothing=TRIGGER_WIDTH,
         workers=workers,
         executor=executor,
         progress=progress,

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.integrate import quad
 from scipy.stats import norm
 
 import corrmodels as cm
@@ -118,10 +119,35 @@ def test_a_digital_has_usable_greeks_and_an_unsmoothed_price():
     assert result.correlation_risk == 0
 
 
-def test_an_autocallable_has_precise_deltas():
-    note = cm.Autocallable([0.5, 1, 1.5, 2, 2.5, 3], [1, 1, 0.95, 0.95, 0.9, 0.9], 0.04, 0.7, 0.6, memory=True)
+@pytest.mark.parametrize(
+    "note",
+    [
+        cm.Autocallable([0.5, 1, 1.5, 2, 2.5, 3], [1, 1, 0.95, 0.95, 0.9, 0.9], 0.04, 0.7, 0.6, memory=True),
+        cm.Autocallable([0.5, 1, 1.5, 2], [1, 0.95, 0.9, 0.85], 0.04, 0.8, 0.6, memory=True),
+        cm.Autocallable([0.25, 0.5, 0.75, 1], [1, 0.95, 0.9, 0.85], 0.025, 0.7, 0.7, memory=True),
+        cm.Autocallable([1, 2, 3, 4, 5], [1, 0.95, 0.9, 0.85, 0.8], 0.07, 0.7, 0.5, memory=True),
+    ],
+)
+def test_an_autocallable_has_precise_deltas(note):
     result = cm.risk(note, constant(SPOTS, VOLS, MATRIX), 100_000, seed=1)
     assert result.delta_stderr.max() < 0.02 * np.abs(result.delta).max()
+
+
+@pytest.mark.parametrize(("t", "bias"), [(0.03, 0.03), (0.25, 0.02), (2.0, 0.01)])
+def test_an_autocallables_ramps_narrow_as_its_date_nears(t, bias):
+    """Its one coupon is a digital on two assets. The widest ramp would bias its delta at the nearest date."""
+
+    def exact(spots, vols, matrix):
+        first, second = (np.log(spots / SPOTS[:2]) + (RATE - vols**2 / 2) * t) / (vols * math.sqrt(t))
+        rho = matrix[0, 1]
+        both = quad(lambda x: norm.pdf(x) * norm.cdf((second - rho * x) / math.sqrt(1 - rho**2)), -9, first)[0]
+        return math.exp(-RATE * t) * (1 + both)
+
+    inputs = SPOTS[:2], VOLS[:2], MATRIX[:2, :2]
+    result = cm.risk(cm.Autocallable([t], coupon=1.0), constant(*inputs), 400_000, seed=1)
+    expected = bumped_greeks(exact, *inputs)
+    for name in ("delta", "correlation_risk"):
+        assert_within_errors(result[name], result[f"{name}_stderr"], expected[name], bias * np.abs(expected[name]))
 
 
 class ConstantThatLooks(cm.ConstantCorrelation):
