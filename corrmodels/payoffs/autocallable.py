@@ -16,7 +16,7 @@ from corrmodels.payoffs.observation import TRIGGER_WIDTH, Observation
 from corrmodels.payoffs.payoff import Payoff
 
 _RAMP_IN_DEVIATIONS = 0.6
-"""Such a ramp acts like 3% more variance between two dates, which moves a digital's delta by about 1%."""
+"""Such a ramp acts like 3% more variance between two dates, which moves a digital's delta by 1.5%."""
 _WIDEST_RAMP = 0.08
 
 
