@@ -4,6 +4,8 @@ The matrices are *packed*: shape ``(n_paths / LANES, entries, LANES)``, with ent
 ``packed_row(i) + j``. Kernels work on square *patches* of entries, so rows are padded to whole patches.
 """
 
+import math
+
 import numpy as np
 
 from corrmodels._checks import Array
@@ -12,6 +14,8 @@ from corrmodels.kernels.lanes import LANES, aligned_zeros, load, splat, store
 
 _SIDES = (5, 4, 3) if LANES == 8 else (3,)
 """A patch must fit in registers, of which AVX-512 has 32 and AVX2 has 16."""
+MOST_PADDING = 2
+"""Rows, on any processor. Tables allow for it, since they may be sent to a worker whose patches differ."""
 
 
 def patch_side(dim: int) -> int:
@@ -30,14 +34,14 @@ def packed_size(dim: int) -> int:
 def lower_entries(matrices: Array) -> Array:
     """Each symmetric matrix's entries in packed order, with zeros as padding."""
     dim = matrices.shape[-1]
-    entries = np.zeros((*matrices.shape[:-2], packed_size(dim)))
+    entries = np.zeros((*matrices.shape[:-2], math.comb(dim + MOST_PADDING + 1, 2)))
     entries[..., : dim * (dim + 1) // 2] = matrices[..., np.tri(dim, dtype=bool)]
     return entries
 
 
 def pack(matrices: Array, n_paths: int) -> Array:
     """Packed storage that holds one matrix on every path, or a matrix for each path. Kernels leave its diagonal."""
-    entries = lower_entries(matrices)
+    entries = lower_entries(matrices)[..., : packed_size(matrices.shape[-1])]
     packed = aligned_zeros((n_paths // LANES, entries.shape[-1], LANES))
     packed[:] = np.broadcast_to(entries, (n_paths, entries.shape[-1])).reshape(len(packed), LANES, -1).mT
     return packed

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrmodels._checks import Array
 from corrmodels.analytics.mrc_coefficients import MRCCoefficients
-from corrmodels.kernels.packed import lower_entries, padded
+from corrmodels.kernels.packed import MOST_PADDING, lower_entries
 from corrmodels.kernels.sphere import sphere_step
 from corrmodels.schemes._mrc import SplittingScheme
 from corrmodels.schemes._packed import PackedScheme, PackedState
@@ -32,7 +32,7 @@ class SphereScheme(SplittingScheme, PackedScheme):
 
     def _design(self, coefficients: MRCCoefficients, dt: float) -> SphereStep:
         dim = coefficients.dim
-        spreads = np.zeros((2, padded(dim)))
+        spreads = np.zeros((2, dim + MOST_PADDING))
         if dim == 1:  # there is nothing to move, and noise could flip the shock's sign
             return SphereStep(lower_entries(np.zeros((4, 1, 1))), spreads, False)
         splitting = self._splitting(coefficients, dt)

@@ -157,3 +157,13 @@ def test_shocks_are_gaussian_and_realise_the_mean_correlation(scheme):
 def test_threads_do_not_change_paths(scheme):
     one, two = (PAPER.simulate([0.004], 20_000, scheme(), 0.002, 1, workers).correlation for workers in (1, 2))
     np.testing.assert_array_equal(one, two)
+
+
+@pytest.mark.parametrize("dim", range(1, 14))
+def test_planned_tables_are_long_enough_for_a_worker_on_any_processor(dim):
+    """Kernels do not check bounds, and one without AVX-512 pads rows to a multiple of 3."""
+    rows, process = dim + -dim % 3, cm.MRC(np.eye(dim), 1.0, np.eye(dim), 0.1)
+    schemes = cm.schemes.FastSecondOrder(), cm.schemes.SecondOrder()
+    fast, general = (scheme.plan(process, np.array([0, 0.1]), dim)[0] for scheme in schemes)
+    assert fast.spreads.shape[1] >= rows
+    assert min(fast.drifts.shape[1], general.half_drift.shape[1]) >= rows * (rows + 1) // 2
