@@ -97,7 +97,8 @@ def ball_rows(
     packed: Array, drift: Array, clocks: Array, streams: np.ndarray, normals: Array, shocks: Array, work: Work
 ) -> None:
     """As ``wishart_rows``, but each row steps its coordinates, its radius, and its coordinates backward."""
-    dim, tile, noise = len(clocks), work[0], work[1][2]
+    tile, _, _, noise_rows, _ = work
+    dim, noise = len(clocks), noise_rows[0]
     row = tile[dim - 1]
     for index in range(len(packed)):
         path = index * LANES

@@ -5,9 +5,9 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, store
-from corrmodels.kernels.linalg import Work, factorise, multiply_out, patch_kernel
+from corrmodels.kernels.linalg import Work, copy_normals, factorise, multiply_out, patch_kernel
 from corrmodels.kernels.random import close_streams, open_streams
-from corrmodels.kernels.sphere import by_row, copy_normals, draw_rows, move_rows, store_shocks
+from corrmodels.kernels.sphere import by_row, draw_rows, move_rows, store_shocks
 
 
 @inline
@@ -39,8 +39,8 @@ def weighted_sphere_step(
     work: Work,
 ) -> None:
     """``sphere_step`` on nonsingular matrices, which also adds to each path's log likelihood."""
-    (tile, rows, side), dim = work, len(pushes)
-    own_normals, scales, noise, solved = rows[0], rows[1], rows[2:], np.empty((dim, LANES))
+    tile, own_normals, scales, noise, side = work
+    dim, solved = len(pushes), np.empty_like(scales)
     for index in range(len(packed)):
         path = index * LANES
         copy_normals(normals, path, own_normals)

@@ -21,15 +21,16 @@ from corrmodels.kernels.unroll import unrolled
 Side = tuple[int, ...]
 Drift = tuple[Any, ...]
 Patch = list[list[Lanes]]
-Work = tuple[Array, Array, Side]
-"""A tile, rows of registers, and the side."""
+Work = tuple[Array, Array, Array, Array, Side]
+"""A tile; a register for each row's normal, and for its scale; the noise of a patch's rows; and the side."""
 
 _NULL_PIVOT = 1e-13
 
 
 def new_work(dim: int) -> Work:
     size, side = padded(dim), patch_side(dim)
-    return aligned_zeros((size, size, LANES)), aligned_zeros((2 + side, size, LANES)), (0,) * side
+    normals, scales = aligned_zeros((2, size, LANES))
+    return aligned_zeros((size, size, LANES)), normals, scales, aligned_zeros((side, size, LANES)), (0,) * side
 
 
 def patch_kernel(function: Callable[..., None]) -> Callable[..., None]:
@@ -37,9 +38,16 @@ def patch_kernel(function: Callable[..., None]) -> Callable[..., None]:
     compiled = functools.cache(functools.partial(kernel, function))
 
     def call(*arguments: Any) -> None:
-        compiled(f"_{len(arguments[-1][2])}_{any(each is None for each in arguments)}")(*arguments)
+        compiled(f"_{len(arguments[-1][-1])}_{any(each is None for each in arguments)}")(*arguments)
 
     return call
+
+
+@inline
+def copy_normals(normals: Array, path: int, out: Array) -> None:
+    """One register's normals, side by side."""
+    for i in range(len(normals)):
+        store(out, i, load(normals, (i, path)))
 
 
 def _drifted(entry: Lanes, drift: Drift, at: int) -> Lanes:

@@ -7,7 +7,7 @@ from corrmodels.kernels.bessel import wishart_last_row
 from corrmodels.kernels.givens import cycle_rows
 from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
-from corrmodels.kernels.linalg import Work, factorise, multiply_out, patch_kernel
+from corrmodels.kernels.linalg import Work, copy_normals, factorise, multiply_out, patch_kernel
 from corrmodels.kernels.random import Stream, close_streams, draw_bounded, next_uniform, open_streams
 
 
@@ -22,19 +22,18 @@ def _mixed(tile: Array, i: int, normals: Array) -> Lanes:
 @inline
 def begin_rows(packed: Array, index: int, drift: Array, normals: Array, shocks: Array, work: Work) -> None:
     """Drift and factorise one register's matrices, and mix its shocks."""
-    tile, rows, side = work
+    tile, own_normals, _, _, side = work
     factorise(packed, index, (drift[0], drift[1]), tile, side)
-    own_normals = rows[0]
+    copy_normals(normals, index * LANES, own_normals)
     for i in range(len(shocks)):
-        store(own_normals, i, load(normals, (i, index * LANES)))
         store(shocks, (i, index * LANES), _mixed(tile, i, own_normals))
 
 
 @inline
 def end_rows(stream: Stream, packed: Array, index: int, drift: Array, shocks: Array, work: Work) -> Stream:
     """Multiply out and drift. On half the paths the moved factor mixes the shocks, which centres them in the step."""
-    (tile, rows, side), dim = work, len(shocks)
-    own_normals, scales, after = rows[0], rows[1], (drift[0], drift[1])
+    tile, own_normals, scales, _, side = work
+    dim, after = len(shocks), (drift[0], drift[1])
     stream, coin = next_uniform(stream)
     for i in range(dim):
         early = load(shocks, (i, index * LANES))
@@ -59,7 +58,8 @@ def wishart_rows(
 
     ``clocks`` is by asset and path, or asset and lane.
     """
-    dim, tile, noise = len(clocks), work[0], work[1][2:].reshape(-1, LANES)
+    tile, _, _, noise_rows, _ = work
+    dim, noise = len(clocks), noise_rows.reshape(-1, LANES)
     for index in range(len(packed)):
         path = index * LANES
         column = path if clocks.shape[1] > LANES else 0

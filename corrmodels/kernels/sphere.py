@@ -7,7 +7,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, load, load_number, reinterpret, splat, sqrt, store
-from corrmodels.kernels.linalg import Side, Work, factorise, multiply_out, patch_kernel
+from corrmodels.kernels.linalg import Side, Work, copy_normals, factorise, multiply_out, patch_kernel
 from corrmodels.kernels.random import (
     DRAWS_PER_WORD,
     Stream,
@@ -117,13 +117,6 @@ def store_shocks(sums: Columns, shocks: Array, i: int, path: int) -> None:
 
 
 @inline
-def copy_normals(normals: Array, path: int, out: Array) -> None:
-    """One register's normals, side by side."""
-    for i in range(len(normals)):
-        store(out, i, load(normals, (i, path)))
-
-
-@inline
 def _step(
     packed: Array,
     drifts: Array,
@@ -135,8 +128,7 @@ def _step(
     work: Work,
     dim: int,
 ) -> None:
-    tile, rows, side = work
-    own_normals, scales, noise = rows[0], rows[1], rows[2:]
+    tile, own_normals, scales, noise, side = work
     before, after, for_step, for_shock = (drifts[0], drifts[1]), (drifts[2], drifts[3]), spreads[0], spreads[1]
     for index in range(len(packed)):
         path = index * LANES
@@ -171,8 +163,7 @@ def sphere_step(
     ``drifts`` holds the slopes and offsets of the two drifts. ``spreads`` holds each row's noise size for the step
     and for its shock, padded. Without ``normals`` there are no shocks.
     """
-    tile, rows, side = work
-    if len(side) == len(shocks) == 3:  # loops this short are worth unrolling, which needs constant sizes
-        _step(packed, drifts, spreads, gaussian, streams, normals, shocks, (tile.reshape(3, 3, LANES), rows, side), 3)
+    if len(work[-1]) == len(shocks) == 3:  # loops this short are worth unrolling, which needs constant sizes
+        _step(packed, drifts, spreads, gaussian, streams, normals, shocks, (work[0].reshape(3, 3, LANES), *work[1:]), 3)
     else:
         _step(packed, drifts, spreads, gaussian, streams, normals, shocks, work, len(shocks))

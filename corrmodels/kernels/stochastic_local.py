@@ -6,9 +6,9 @@ from corrmodels._checks import Array
 from corrmodels.kernels.elementary import clip
 from corrmodels.kernels.jit import inline
 from corrmodels.kernels.lanes import LANES, Lanes, interpolate, load, sqrt
-from corrmodels.kernels.linalg import Drift, Work, factorise, multiply_out, patch_kernel
+from corrmodels.kernels.linalg import Drift, Work, copy_normals, factorise, multiply_out, patch_kernel
 from corrmodels.kernels.random import close_streams, open_streams
-from corrmodels.kernels.sphere import copy_normals, draw_rows, move_rows, same, store_shocks
+from corrmodels.kernels.sphere import draw_rows, move_rows, same, store_shocks
 
 
 @inline
@@ -36,8 +36,8 @@ def local_sphere_step(
     ``table`` holds, at evenly spaced ``rho`` from 0 to 1, the slopes of the two drifts and the variances of a
     row's noise for the step and for its shock. The noise supplies ``noise_share * (1 - rho)`` of the drift.
     """
-    (tile, rows, side), dim, last = work, len(shocks), table.shape[1] - 1.0
-    own_normals, scales, noise = rows[0], rows[1], rows[2:]
+    tile, own_normals, scales, noise, side = work
+    dim, last = len(shocks), table.shape[1] - 1.0
     for index in range(len(packed)):
         path = index * LANES
         level = load(rho, path)

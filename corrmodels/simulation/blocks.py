@@ -10,7 +10,7 @@ from corrmodels.kernels.lanes import PATH_MULTIPLE
 
 _CACHE_FLOATS = 320_000  # within a core's share of the last cache; with fewer, Python's share of a step shows
 _LARGEST = 8192
-_SMALLEST = 512
+_SMALLEST = 512  # paths, even where they overflow the cache
 _MEMORY_FLOATS = 2_000_000
 
 
