@@ -111,7 +111,7 @@ def test_ctrl_c_stops_every_thread(workers, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         cm.price(BOOK, MRC, 5 * 10**7, 1, workers, progress=interrupt)
     for thread in threading.enumerate():
-        if thread.name.startswith("corrmodels"):
+        if thread.name.startswith("corrmodels") and thread.is_alive():  # one still starting cannot be joined
             thread.join()
     assert seen[-1] < 10**7
 
