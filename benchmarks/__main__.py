@@ -8,14 +8,40 @@ import sys
 from numba.core.codegen import ll
 from threadpoolctl import threadpool_limits
 
+from benchmarks.timing import SkippedError
 from corrmodels.kernels.lanes import LANES
 
-TOPICS = ("quantlib", "kernel", "scale", "risk", "schemes", "models", "calibration", "command")
+TOPICS = (
+    "accuracy",
+    "quantlib",
+    "jax",
+    "release",
+    "kernel",
+    "scale",
+    "risk",
+    "schemes",
+    "models",
+    "calibration",
+    "heston",
+    "desk",
+    "command",
+)
 
 
 def is_met(figure: float, target: str) -> bool:
     sign, bound = target.split()[:2]
     return figure >= float(bound) if sign.startswith(">") else figure <= float(bound)
+
+
+def run(topic: str) -> int:
+    """Print its rows, and count the targets that it misses."""
+    missed = 0
+    with threadpool_limits(1):
+        for what, figure, target in importlib.import_module(f"benchmarks.{topic}").measure():
+            miss = bool(target) and not is_met(figure, target)
+            missed += miss
+            print(f"  {what:<76}{figure:>9.3g}  {target}{'  MISSED' * miss}", flush=True)
+    return missed
 
 
 def main(topics: list[str]) -> int:
@@ -29,11 +55,10 @@ def main(topics: list[str]) -> int:
     missed = 0
     for topic in topics or TOPICS:
         print(f"\n{topic}")
-        with threadpool_limits(1):
-            for what, figure, target in importlib.import_module(f"benchmarks.{topic}").measure():
-                miss = bool(target) and not is_met(figure, target)
-                missed += miss
-                print(f"  {what:<76}{figure:>9.3g}  {target}{'  MISSED' * miss}", flush=True)
+        try:
+            missed += run(topic)
+        except SkippedError as need:
+            print(f"  skipped: {need}")
     return int(missed > 0)
 
 

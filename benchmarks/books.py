@@ -6,7 +6,7 @@ import corrmodels as cm
 
 LEVELS = np.linspace(20, 300, 41)
 TIMES = np.linspace(0, 1, 13)
-RHO = 0.5
+RHO, RATE = 0.5, 0.03
 
 
 def skewed_vols(asset: int) -> np.ndarray:
@@ -15,9 +15,9 @@ def skewed_vols(asset: int) -> np.ndarray:
 
 
 def skewed_market(dim: int) -> cm.Market:
-    growth = cm.Curve.exponential(0.03)
+    growth = cm.Curve.exponential(RATE)
     assets = [cm.Asset(f"S{i}", 100, growth, cm.LocalVol(TIMES, LEVELS, skewed_vols(i))) for i in range(dim)]
-    return cm.Market(assets, cm.Curve.exponential(-0.03))
+    return cm.Market(assets, cm.Curve.exponential(-RATE))
 
 
 def constant(dim: int) -> cm.ConstantCorrelation:

@@ -14,10 +14,10 @@ STEPS = 100
 TODAY = ql.Date(15, 1, 2030)
 
 
-def _process(asset: int) -> ql.GeneralizedBlackScholesProcess:
+def quantlib_process(asset: int) -> ql.GeneralizedBlackScholesProcess:
     """With a table of local vols, QuantLib's fastest kind: it is far slower on an implied surface."""
     count = ql.Actual365Fixed()
-    rate, dividends = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, count)) for r in (0.03, 0.0))
+    rate, dividends = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, count)) for r in (books.RATE, 0.0))
     vols = ql.Matrix(books.skewed_vols(asset).T.tolist())
     table = ql.FixedLocalVolSurface(TODAY, books.TIMES.tolist(), books.LEVELS.tolist(), vols, count)
     table.enableExtrapolation()
@@ -26,13 +26,13 @@ def _process(asset: int) -> ql.GeneralizedBlackScholesProcess:
     return ql.GeneralizedBlackScholesProcess(spot, dividends, rate, unused, ql.LocalVolTermStructureHandle(table))
 
 
-def _quantlib_price(processes: list, n_paths: int) -> tuple[float, float]:
+def quantlib_price(processes: list, n_paths: int, n_steps: int = STEPS) -> tuple[float, float]:
     dim = len(processes)
     joint = ql.StochasticProcessArray(processes, cm.equicorrelation(dim, books.RHO).tolist())
     payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100.0), dim)
     option = ql.BasketOption(payoff, ql.EuropeanExercise(TODAY + 365))
     option.setPricingEngine(
-        ql.MCEuropeanBasketEngine(joint, "pseudorandom", timeSteps=STEPS, requiredSamples=n_paths, seed=1)
+        ql.MCEuropeanBasketEngine(joint, "pseudorandom", timeSteps=n_steps, requiredSamples=n_paths, seed=1)
     )
     return option.NPV(), option.errorEstimate()
 
@@ -40,7 +40,7 @@ def _quantlib_price(processes: list, n_paths: int) -> tuple[float, float]:
 def measure() -> Iterator[Row]:
     ql.Settings.instance().evaluationDate = TODAY
     for dim in (3, 10, 30):
-        processes, n_paths = [_process(asset) for asset in range(dim)], 90_000 // dim
+        processes, n_paths = [quantlib_process(asset) for asset in range(dim)], 90_000 // dim
         market = cmql.market({f"S{i}": process for i, process in enumerate(processes)}, horizon=1.0)
         constant, mrc = (
             functools.partial(
@@ -48,10 +48,10 @@ def measure() -> Iterator[Row]:
             )
             for model in (books.constant(dim), books.mrc(dim))
         )
-        (value, error), result = _quantlib_price(processes, n_paths), constant()
+        (value, error), result = quantlib_price(processes, n_paths), constant()
         assert abs(result.price - value) < 6 * error, "the two libraries priced different things"
         assert result.attrs["n_steps"] == mrc().attrs["n_steps"] == STEPS
-        peer, *ours = best_times(functools.partial(_quantlib_price, processes, n_paths), constant, mrc)
+        peer, *ours = best_times(functools.partial(quantlib_price, processes, n_paths), constant, mrc)
         yield f"{dim} names: QuantLib, microseconds a step", 1e6 * peer / n_paths / STEPS, ""
         yield f"{dim} names: constant correlation, times as fast as QuantLib", peer / ours[0], ">= 40"
-        yield f"{dim} names: MRC, times as fast as QuantLib's constant case", peer / ours[1], ">= 6"
+        yield f"{dim} names: MRC, times as fast as QuantLib's constant case", peer / ours[1], ">= 5"

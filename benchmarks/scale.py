@@ -1,29 +1,17 @@
 """How time and memory grow with threads, paths, steps and names."""
 
 import functools
-import subprocess
-import sys
+import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import corrmodels as cm
 from benchmarks import books
-from benchmarks.timing import Row, best_times
+from benchmarks.timing import Row, best_times, peak_bytes
 
 
 def pricing(dim: int, n_paths: int, n_steps: int, workers: int | None = 1) -> Callable[[], object]:
     generator = cm.PathGenerator(books.skewed_market(dim), books.mrc(dim), dt=1 / n_steps)
     return functools.partial(cm.price, books.basket_call(dim), generator, n_paths, 1, workers)
-
-
-def peak_bytes(n_paths: int) -> int:
-    """The most memory held by a fresh process that prices 30 names under MRC, on every core."""
-    script = (
-        f"import resource, benchmarks.scale as s; s.pricing(30, {n_paths}, 2, None)(); "
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    )
-    peak = int(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parents[1]))
-    return peak if sys.platform == "darwin" else 1024 * peak
 
 
 def measure() -> Iterator[Row]:
@@ -33,6 +21,7 @@ def measure() -> Iterator[Row]:
         pricing(30, 20_000, 100, 2),
         pricing(30, 20_000, 100),
         pricing(30, 5000, 400),
+        clock=time.perf_counter,
     )
     base = four_short / 4
     yield "two threads, times as fast as one", more_paths / threaded, ">= 1.8"
@@ -40,6 +29,6 @@ def measure() -> Iterator[Row]:
     yield "4 times the steps, times as long", more_steps / base, "<= 4.4"
     small, large = best_times(pricing(30, 1024, 50), pricing(100, 1024, 50), repeats=2)
     yield "100 names against 30, times as long (d^3 gives 37)", large / small, "<= 37"
-    million, ten_million = peak_bytes(10**6), peak_bytes(10**7)
+    million, ten_million = (peak_bytes("scale", f"pricing(30, {n}, 2, None)()") for n in (10**6, 10**7))
     yield "10 times the paths, times the peak memory", ten_million / million, "<= 1.2"
     yield "10 million paths on 30 names, peak GB", ten_million / 1e9, "<= 1"

@@ -2,20 +2,30 @@
 
 from corrmodels import calibration, schemes, testing
 from corrmodels._errors import CorrModelsError, CorrModelsWarning
+from corrmodels._registry import register
 from corrmodels._saved_models import load_model, save_model
 from corrmodels._version import __version__
+from corrmodels.engine.generator import PathGenerator
+from corrmodels.engine.grid import Resolution
+from corrmodels.greeks.ladder import ladder
+from corrmodels.greeks.risk import risk
 from corrmodels.market.asset import Asset, Dividend, Quanto
 from corrmodels.market.correlation import equicorrelation, nearest_correlation
 from corrmodels.market.curve import Curve
+from corrmodels.market.heston import Heston
 from corrmodels.market.local_vol import LocalVol
 from corrmodels.market.market import Market
 from corrmodels.market.term_structure import TermStructure
+from corrmodels.models.shapes.equicorrelation import EquicorrelationProcess
+from corrmodels.models.shapes.regimes import RegimeProcess
 from corrmodels.payoffs import (
     AsianBasketOption,
     Autocallable,
     BarrierBasketOption,
     BasketOption,
+    BermudanBasketOption,
     BestOfOption,
+    CliquetOption,
     CorrelationOption,
     CorrelationSpreadOption,
     CorrelationSwap,
@@ -23,6 +33,7 @@ from corrmodels.payoffs import (
     EverestOption,
     HimalayaOption,
     IndexOption,
+    LookbackOption,
     Observation,
     OutperformanceOption,
     Payoff,
@@ -33,12 +44,11 @@ from corrmodels.payoffs import (
     VolatilitySwap,
     WorstOfOption,
 )
-from corrmodels.pricing.early_exercise import BermudanBasketOption
+from corrmodels.pricing.cash_flows import cash_flows
 from corrmodels.pricing.fourier import fourier_price
-from corrmodels.pricing.ladder import ladder
 from corrmodels.pricing.price import price
-from corrmodels.pricing.risk import risk
 from corrmodels.pricing.smile import index_smile
+from corrmodels.pricing.solve import solve
 from corrmodels.processes import (
     MRC,
     BlendedCorrelation,
@@ -52,8 +62,6 @@ from corrmodels.processes import (
     WishartCovariance,
 )
 from corrmodels.schemes import Scheme, Step
-from corrmodels.simulation.generator import PathGenerator
-from corrmodels.simulation.grid import Resolution
 
 __all__ = [
     "MRC",
@@ -65,6 +73,7 @@ __all__ = [
     "BermudanBasketOption",
     "BestOfOption",
     "BlendedCorrelation",
+    "CliquetOption",
     "ConstantCorrelation",
     "CorrModelsError",
     "CorrModelsWarning",
@@ -75,12 +84,15 @@ __all__ = [
     "CovarianceSwap",
     "Curve",
     "Dividend",
+    "EquicorrelationProcess",
     "EverestOption",
+    "Heston",
     "HimalayaOption",
     "IndexOption",
     "JacobiCorrelation",
     "LocalCorrelation",
     "LocalVol",
+    "LookbackOption",
     "Market",
     "Observation",
     "OutperformanceOption",
@@ -89,6 +101,7 @@ __all__ = [
     "Payoff",
     "Quanto",
     "RainbowOption",
+    "RegimeProcess",
     "Resolution",
     "Scheme",
     "Step",
@@ -103,6 +116,7 @@ __all__ = [
     "WorstOfOption",
     "__version__",
     "calibration",
+    "cash_flows",
     "equicorrelation",
     "fourier_price",
     "index_smile",
@@ -110,8 +124,10 @@ __all__ = [
     "load_model",
     "nearest_correlation",
     "price",
+    "register",
     "risk",
     "save_model",
     "schemes",
+    "solve",
     "testing",
 ]

@@ -72,6 +72,11 @@ def one_of(value: Any, what: str, choices: Iterable[str]) -> str:
     raise CorrModelsError(f"{what} must be one of {listing(choices)}, not {value!r}{hint}")
 
 
+def is_built_in(thing: object) -> bool:
+    """Whether its class is the library's own, and not a user's subclass, which may behave otherwise."""
+    return type(thing).__module__.startswith("corrmodels.")
+
+
 def listing(items: Iterable[Any], most: int = 12) -> str:
     """Items for a message, cut short when there are many."""
     texts = [repr(item) for item in items]

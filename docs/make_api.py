@@ -16,6 +16,7 @@ MODULES = (
     "corrmodels.schemes",
     "corrmodels.calibration",
     "corrmodels.testing",
+    "corrmodels.toolkit",
     "corrmodels_quantlib",
     "corrmodels_desk",
 )
@@ -45,16 +46,18 @@ def _members(kind: type, public: set[Any]) -> Iterator[str]:
     inherited = {name for base in kind.__mro__[1:] if base in public for name in dir(base)}
     for name in sorted(set(dir(kind)) - inherited - set(dir(Exception))):
         member = inspect.getattr_static(kind, name)
-        if name.startswith("_") or name in dir(tuple):
+        if name.startswith("_") or name in dir(tuple) + dir(float):
             continue
         if isinstance(member, property | functools.cached_property):
             label = name
-        elif inspect.isroutine(member):
+        elif inspect.isroutine(member) and member.__name__ == name:
             member = getattr(kind, name)
             label = _call(name, member)
         else:
             continue
-        yield f"- `{label}` {' '.join(_text(member).split())}".rstrip()
+        # The library's own parts call a member that any base marks so, and users do not.
+        if not any(":meta private:" in _text(vars(base)[name]) for base in kind.__mro__ if name in vars(base)):
+            yield f"- `{label}` {' '.join(_text(member).split())}".rstrip()
 
 
 def _entry(name: str, thing: Any, public: set[Any]) -> str:
@@ -67,15 +70,19 @@ def _entry(name: str, thing: Any, public: set[Any]) -> str:
     return "\n\n".join(filter(None, [f"### {name}", f"`{call}`" * (call != name), _text(thing), members])) + "\n"
 
 
+def _is_documented(thing: Any) -> bool:
+    return callable(thing) and getattr(thing, "__module__", "").startswith("corrmodels")
+
+
 def page() -> str:
     modules = [importlib.import_module(name) for name in MODULES]
     things = [{name: getattr(module, name) for name in module.__all__} for module in modules]
-    public = {thing for named in things for thing in named.values() if callable(thing)}
+    public = {thing for named in things for thing in named.values() if _is_documented(thing)}
     parts, seen = [_INTRODUCTION], set()
-    for module, named in zip(MODULES, things, strict=True):
-        parts.append(f"## {module}\n")
+    for module, named in zip(modules, things, strict=True):
+        parts.append(f"## {module.__name__}\n\n{_text(module)}\n")
         for name, thing in sorted(named.items()):
-            if callable(thing) and thing not in seen:
+            if _is_documented(thing) and thing not in seen:
                 seen.add(thing)
                 parts.append(_entry(name, thing, public))
     return "\n".join(parts)

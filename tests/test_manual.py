@@ -45,6 +45,14 @@ def test_an_example_runs(script, monkeypatch, capsys):
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
 
 
+@pytest.mark.study
+@pytest.mark.usefixtures("_as_a_user")
+def test_the_hedges_explain_a_days_change_in_value(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["explain_pnl.py"])
+    found = runpy.run_path(str(ROOT / "examples" / "explain_pnl.py"), run_name="__main__")
+    assert found["explained"] == pytest.approx(found["actual"], rel=0.05)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -4,7 +4,8 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 
-from corrmodels._errors import CorrModelsError, CorrModelsWarning, warn
+from corrmodels import CorrModelsError, CorrModelsWarning
+from corrmodels.toolkit import warn
 
 
 @contextlib.contextmanager

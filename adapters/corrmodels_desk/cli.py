@@ -1,6 +1,8 @@
 """The command ``corrmodels``. The numerics load only when a command runs, so that help comes at once."""
 
+import atexit
 import enum
+import gc
 import io
 import os
 import shlex
@@ -17,6 +19,7 @@ from corrmodels_desk._commands.messages import tell
 __all__ = ["main"]
 
 _BAD_INPUT, _BAD_USAGE, _INTERRUPTED = 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 _app = typer.Typer(
     help="Price multi-asset equity derivatives under stochastic and local correlation.",
@@ -40,7 +43,7 @@ _Models = Annotated[
 ]
 _Paths = Annotated[int | None, _option("--paths", "N", "The number of paths.")]
 _Seed = Annotated[int | None, _option("--seed", "N", "The seed, which fixes the result.")]
-_Workers = Annotated[int | None, _option("--workers", "N", "Threads; by default, every core.")]
+_Workers = Annotated[int | None, _option("--workers", "N", "Threads; by default, every usable core.")]
 _Scheduler = Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")]
 _Json = Annotated[bool, _option("--json", None, "Print JSON in place of tables.")]
 _Out = Annotated[Path | None, _option("--out", "FILE", "Also write the results, as .csv, .xlsx, .nc or .json.")]
@@ -53,9 +56,25 @@ class _Method(enum.StrEnum):
     IMPLIED_CONSTANT = "implied-constant"
 
 
+def _plug_in(context: typer.Context, paths: list[Path] | None) -> None:
+    if paths:
+        from corrmodels_desk._commands.plugins import plugged_in
+
+        context.with_resource(plugged_in([Path(path) for path in paths]))
+
+
+_FIGURES_HELP = "all, or some of delta, gamma, vega, correlation_risk, theta, rho, dividend_risk and cross_gamma."
+_PLUGIN_HELP = "Run this file, and register its processes and payoffs. Repeat it for more."
+
+
 @_app.callback(invoke_without_command=True)
 def _start(
-    context: typer.Context, version: Annotated[bool, _option("--version", None, "Print the version.")] = False
+    context: typer.Context,
+    version: Annotated[bool, _option("--version", None, "Print the version.")] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE.py", help=_PLUGIN_HELP, show_default=False, expose_value=False, callback=_plug_in),
+    ] = None,
 ) -> None:
     if version:
         from corrmodels import __version__
@@ -107,6 +126,16 @@ def _risk(
     correlation: Annotated[
         str | None, _option("--correlation-shifts", "LIST", "A ladder of correlation moves: 0,0.1.")
     ] = None,
+    index_vol: Annotated[
+        str | None, _option("--index-vol-shifts", "LIST", "A ladder of moves in the index's vols, with --hold.")
+    ] = None,
+    hold: Annotated[
+        str | None, _option("--hold", "WHAT", "What stays fixed: model, or implied vols by strike or moneyness.")
+    ] = None,
+    figures: Annotated[str | None, _option("--figures", "LIST", _FIGURES_HELP)] = None,
+    buckets: Annotated[bool | None, _option("--buckets/--no-buckets", None, "Add vega by expiry and strike.")] = None,
+    net: Annotated[bool | None, _option("--net/--no-net", None, "Give the book as one position.")] = None,
+    totals: Annotated[bool | None, _option("--totals/--no-totals", None, "Add totals, overall and by tag.")] = None,
     paths: _Paths = None,
     seed: _Seed = None,
     workers: _Workers = None,
@@ -115,11 +144,59 @@ def _risk(
     out: _Out = None,
     report: _Report = None,
 ) -> None:
-    """A book's delta, gamma, vega and correlation risk, and ladders."""
+    """A book's Greeks, correlation risk and ladders."""
     from corrmodels_desk._commands.pricing import Request, risk
 
     request = Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj)
-    risk(request, pairs, parameters, {"spot": spot, "vol": vol, "correlation": correlation})
+    shifts = {"spot": spot, "vol": vol, "index_vol": index_vol, "correlation": correlation}
+    extras = {name: "all" for name, is_wanted in (("pairs", pairs), ("parameters", parameters)) if is_wanted}
+    risk(request, shifts, hold, figures, buckets=buckets, net=net, totals=totals, **extras)
+
+
+@_app.command("cash-flows")
+def _cash_flows(
+    context: typer.Context,
+    book: _Book = None,
+    market: _Market = None,
+    models: _Models = None,
+    paths: _Paths = None,
+    seed: _Seed = None,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    as_json: _Json = False,
+    out: _Out = None,
+    report: _Report = None,
+) -> None:
+    """A book's expected cash by date, and its notes' calls, knock-ins and lives."""
+    from corrmodels_desk._commands.structuring import Request, cash_flows
+
+    cash_flows(Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj))
+
+
+@_app.command("solve")
+def _solve(
+    context: typer.Context,
+    term: Annotated[str, _option("--term", "NAME", "The term to solve for, such as coupon or trigger[0].")],
+    target: Annotated[float, _option("--target", "PRICE", "The price to reach, which counts the notional.")],
+    book: _Book = None,
+    trade: Annotated[str | None, _option("--trade", "NAME", "The trade, if the book has several.")] = None,
+    bounds: Annotated[str | None, _option("--bounds", "LOW,HIGH", "Where to look.")] = None,
+    shift: Annotated[bool, _option("--shift", None, "Move a list of values in parallel, not in proportion.")] = False,
+    market: _Market = None,
+    models: _Models = None,
+    paths: _Paths = None,
+    seed: _Seed = None,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    as_json: _Json = False,
+    out: _Out = None,
+    report: _Report = None,
+) -> None:
+    """The coupon, barrier or strike that gives a trade a target price."""
+    from corrmodels_desk._commands.structuring import Request, solve
+
+    request = Request(book, market, models or [], paths, seed, workers, scheduler, as_json, out, report, context.obj)
+    solve(request, trade, term, target, bounds, shift)
 
 
 @_app.command("calibrate")
@@ -150,11 +227,14 @@ def _calibrate(
     dropped: Annotated[
         Path | None, _option("--dropped", "FILE.csv", "List each dropped quote with its reason.")
     ] = None,
+    history: Annotated[
+        Path | None, _option("--history", "FILE", "Daily closes: the base is a common factor over MRC, fitted to them.")
+    ] = None,
 ) -> None:
     """Fit a model to the index's smile."""
     from corrmodels_desk._commands.calibrating import Request, calibrate
 
-    calibrate(Request(market, method.value, maturity, base, paths, seed, workers, as_json, out, plot, dropped))
+    calibrate(Request(market, method.value, maturity, base, paths, seed, workers, as_json, out, plot, dropped, history))
 
 
 @_app.command("init")
@@ -172,6 +252,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its status: 1 for bad input, 2 for bad usage and 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    if arguments is None:  # the process is ours, and its imports make many objects that are no garbage
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: tell("warning", message)
         status = _status(sys.argv[1:] if arguments is None else list(arguments))
@@ -182,9 +265,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _with_plugins(group: Any) -> Any:
+    """Every command takes ``--plugin``."""
+    for command in group.commands.values():
+        command.params += [option for option in group.params if "--plugin" in option.opts]
+    return group
+
+
 def _status(arguments: list[str]) -> int:
     try:
-        return typer.main.get_command(_app).main(arguments, "corrmodels", standalone_mode=False, obj=arguments) or 0
+        group = _with_plugins(typer.main.get_command(_app))
+        return group.main(arguments, "corrmodels", standalone_mode=False, obj=arguments) or 0
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except Exception as error:

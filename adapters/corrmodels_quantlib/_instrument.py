@@ -7,19 +7,18 @@ import numpy as np
 import QuantLib as ql
 import xarray as xr
 
-from corrmodels._checks import number, one_of
-from corrmodels._errors import CorrModelsError
-from corrmodels.market.correlation import equicorrelation
-from corrmodels.market.market import Market
-from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME
-from corrmodels.payoffs.payoff import Payoff
-from corrmodels.pricing.price import price
-from corrmodels.processes.constant import ConstantCorrelation
-from corrmodels.processes.process import CorrelationProcess
-from corrmodels.schemes.scheme import Scheme
-from corrmodels.simulation.generator import PathGenerator
-from corrmodels.simulation.grid import increasing_times
-from corrmodels.simulation.seeds import resolve_seed
+from corrmodels import (
+    ConstantCorrelation,
+    CorrelationProcess,
+    CorrModelsError,
+    Market,
+    PathGenerator,
+    Payoff,
+    Scheme,
+    equicorrelation,
+    price,
+)
+from corrmodels.toolkit import DAYS_PER_YEAR, SAME_TIME, increasing_times, number, one_of, resolve_seed
 from corrmodels_quantlib._live import LiveMarket
 from corrmodels_quantlib._market import naming
 
@@ -101,7 +100,7 @@ class Instrument:
     def generator(self) -> PathGenerator:
         """The current market and process, for ``corrmodels.risk`` and the like."""
         if self._owns_market:
-            market = self._live._read_to(max(self._last_times()[0], 1 / DAYS_PER_YEAR))
+            market = self._live.read_to(max(self._last_times()[0], 1 / DAYS_PER_YEAR))
         else:
             market = self._live.current()
         if self._given is None or self._given[0] is not market:

@@ -8,14 +8,23 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from corrmodels._checks import Array, number, one_of
-from corrmodels._errors import CorrModelsError, warn
-from corrmodels._labels import unique_names
-from corrmodels.market.asset import Asset, Dividend, Quanto, coming_dividends
-from corrmodels.market.market import Market
-from corrmodels.market.times import DAYS_PER_YEAR, Time, year_fraction
+from corrmodels import Asset, CorrModelsError, Dividend, LocalVol, Market, Quanto
+from corrmodels.toolkit import (
+    DAYS_PER_YEAR,
+    Array,
+    Remarks,
+    Time,
+    number,
+    one_of,
+    timed_dividends,
+    unique_names,
+    warn,
+    with_vols,
+    year_fraction,
+)
 from corrmodels_quantlib._days import Days
-from corrmodels_quantlib._vols import Remarks, VolReader
+from corrmodels_quantlib._heston import heston_source
+from corrmodels_quantlib._vols import vol_functions
 
 _DEFAULT_HORIZON = 10.0
 _LONGEST_HORIZON = 100.0
@@ -33,6 +42,8 @@ def market(
     quanto: Mapping[str, Quanto] | None = None,
     correlation: Any = None,
     repair: bool = False,
+    vol_is_implied: bool = False,
+    variance_correlation: Any = 0.0,
 ) -> Market:
     """Copy QuantLib processes into a ``Market``, as of QuantLib's evaluation date.
 
@@ -43,7 +54,11 @@ def market(
 
     ``dividends`` maps names to lists of ``ql.FixedDividend`` or ``corrmodels.Dividend``, on top of the
     process's dividend curve. ``quanto`` maps names to ``corrmodels.Quanto``; such an asset's process has its
-    own currency's risk-free curve.
+    own currency's risk-free curve. A surface's vanillas reprice on the forward net of dividends. A flat vol or a
+    term structure is that of the spot between dividends, unless ``vol_is_implied``.
+
+    A name may have a ``HestonProcess``, or a tuple of one, its leverage function and any mixing factor.
+    ``variance_correlation`` is as in ``Market``.
 
     Negative local variance is an error. With ``repair=True`` the closest sound vols are used instead, and a
     warning and ``Market.notes`` give the extent.
@@ -57,6 +72,8 @@ def market(
         quanto=quanto,
         correlation=correlation,
         repair=repair,
+        vol_is_implied=vol_is_implied,
+        variance_correlation=variance_correlation,
     )
     days = Days(*source.span(horizon))
     return source.assemble(days, {key: source.read(key, days) for key in source.processes})
@@ -96,30 +113,42 @@ class Source:
         quanto: Mapping[str, Quanto] | None = None,
         correlation: Any = None,
         repair: bool = False,
+        vol_is_implied: bool = False,
+        variance_correlation: Any = 0.0,
     ) -> None:
         named = _named(processes)
         self.names = tuple(named)
         self.processes: dict[str | None, Any] = dict(named.items())
         if index is not None:
             self.processes[None] = index
+        with naming("a Heston process"):
+            self._hestons = {key: heston_source(key or "the index", each) for key, each in self.processes.items()}
+        self.processes |= {key: source.stand_in for key, source in self._hestons.items() if source}
         for key, process in self.processes.items():
             if not isinstance(process, ql.GeneralizedBlackScholesProcess):
                 raise CorrModelsError(
                     f"the process of {key or 'the index'} must be a QuantLib GeneralizedBlackScholesProcess, "
-                    f"such as a BlackScholesMertonProcess, not {type(process).__name__}"
+                    f"such as a BlackScholesMertonProcess, or a HestonProcess, not {type(process).__name__}"
                 )
         if isinstance(discount, ql.YieldTermStructure):
             discount = ql.YieldTermStructureHandle(discount)
         if discount is not None and not isinstance(discount, ql.YieldTermStructureHandle):
             raise CorrModelsError(f"discount must be a QuantLib yield curve or its handle, not {discount!r}")
-        if not isinstance(repair, bool):
-            raise CorrModelsError(f"repair must be True or False, not {repair!r}")
-        self.dividends = self._by_name(dividends, "dividends")
-        self.quanto = self._by_name(quanto, "quanto")
-        for name, terms in self.quanto.items():
+        for what, flag in (("repair", repair), ("vol_is_implied", vol_is_implied)):
+            if not isinstance(flag, bool):
+                raise CorrModelsError(f"{what} must be True or False, not {flag!r}")
+        self.vol_is_implied, self.variance_correlation = vol_is_implied, variance_correlation
+        self.weights, self.discount, self.correlation, self.repair = weights, discount, correlation, repair
+        self._given = dividends, quanto
+        self.copy_mappings()
+
+    def copy_mappings(self) -> None:
+        """Take the dividends and quantos as the caller's mappings hold them now."""
+        dividends, quanto = map(self._by_name, self._given, ("dividends", "quanto"))
+        for name, terms in quanto.items():
             if not isinstance(terms, Quanto):
                 raise CorrModelsError(f"quanto[{name!r}] must be a corrmodels.Quanto, not {terms!r}")
-        self.weights, self.discount, self.correlation, self.repair = weights, discount, correlation, repair
+        self.dividends, self.quanto = dividends, quanto
 
     def _by_name(self, values: Any, what: str) -> dict[str | None, Any]:
         if values is not None and not isinstance(values, Mapping):
@@ -151,25 +180,21 @@ class Source:
             spot = number(process.x0(), f"the spot of {name}", positive=True)
             rates = _read_curve(process.riskFreeRate(), f"the risk-free curve of {name}", days, remarks)
             yields = _read_curve(process.dividendYield(), f"the dividend curve of {name}", days, remarks)
-            vol, surface = VolReader(name, process, days, spot * yields / rates, self.repair, remarks).read()
-            clock = days.clock(process.localVolatility())
-        dividends = _dividends(self.dividends.get(key, ()), name, days)
-        if dividends and surface is not None:
-            (remarks.warnings if vol.depends_on_level else remarks.notes).append(
-                f"{name}: its vols are taken as those of the spot between dividends, as in QuantLib's "
-                "finite-difference engine, so the Black vols of its vanillas can differ from the surface's"
+            asset = Asset(
+                name,
+                spot,
+                days.curve(yields / rates),
+                LocalVol.flat(0.0),
+                dividends=_dividends(self.dividends.get(key, ()), name, days),
+                quanto=self.quanto.get(key),
+                horizon=days.horizon,
             )
-            surface = None
-        asset = Asset(
-            name,
-            spot,
-            days.curve(yields / rates),
-            vol,
-            dividends=dividends,
-            quanto=self.quanto.get(key),
-            horizon=days.horizon,
-            surface=surface,
-        )
+            if heston := self._hestons[key]:
+                asset = heston.with_variance(asset, days, remarks, self.repair)
+            else:
+                vols = vol_functions(process, name, days, remarks)
+                asset = with_vols(asset, days, remarks, *vols, repair=self.repair, vol_is_implied=self.vol_is_implied)
+            clock = days.clock(process.localVolatility())
         for message in remarks.warnings:
             warn(message)
         return Reading(asset, rates, clock, remarks)
@@ -194,6 +219,7 @@ class Source:
             index=readings[None].asset if None in readings else None,
             correlation=self.correlation,
             notes=[message for each in said for message in each.warnings + each.notes],
+            variance_correlation=self.variance_correlation,
         )
 
     def _common_curve(self, days: Days, readings: Mapping[str | None, Reading]) -> Any:
@@ -234,7 +260,8 @@ def _compare_clocks(clocks: Mapping[str, Array], remarks: Remarks) -> None:
 def _named(processes: Any) -> dict[str, Any]:
     if isinstance(processes, ql.StochasticProcessArray):
         raise CorrModelsError("a StochasticProcessArray does not reveal its processes; pass them by name")
-    if isinstance(processes, list | tuple | ql.GeneralizedBlackScholesProcessVector):
+    vector = getattr(ql, "GeneralizedBlackScholesProcessVector", list)  # QuantLib 1.35 has none
+    if isinstance(processes, list | tuple | vector):
         processes = {f"S{i}": process for i, process in enumerate(processes)}
     if not isinstance(processes, Mapping) or not processes:
         raise CorrModelsError(
@@ -253,7 +280,6 @@ def _read_curve(handle: Any, what: str, days: Days, remarks: Remarks) -> Array:
 
 
 def _dividends(given: Any, name: str, days: Days) -> list[Dividend]:
-    """Those still to come."""
     result = []
     for paid in given if hasattr(given, "__len__") else [given]:
         if isinstance(paid, Dividend):
@@ -269,4 +295,4 @@ def _dividends(given: Any, name: str, days: Days) -> list[Dividend]:
             )
         else:
             result.append(Dividend(paid.date(), cash=paid.amount()))
-    return coming_dividends(result, name, days.today.to_date())
+    return timed_dividends(result, name, days.today.to_date())

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from corrmodels._checks import Array, one_of, whole_number
-from corrmodels._errors import CorrModelsError
-from corrmodels._labels import per_asset
-from corrmodels.market.market import Market
-from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import assets_of, weighted_sum
-from corrmodels.payoffs.basket import BasketOption
-from corrmodels.payoffs.observation import Observation
-from corrmodels.payoffs.payoff import Payoff
-from corrmodels.payoffs.worst_and_best import BestOfOption, WorstOfOption
-from corrmodels.pricing.early_exercise import BermudanBasketOption
+from corrmodels import (
+    BasketOption,
+    BermudanBasketOption,
+    BestOfOption,
+    CorrModelsError,
+    Market,
+    Observation,
+    Payoff,
+    WorstOfOption,
+)
+from corrmodels.toolkit import Array, Time, assets_of, one_of, per_asset, weighted_sum, whole_number
 from corrmodels_quantlib._market import naming
 
 _BASKETS = {
@@ -44,7 +44,8 @@ def payoff(
     QuantLib does not reveal the weights of an ``AverageBasketPayoff``, so they are given again. Nor does a
     ``BasketOption`` reveal its ``basket``, which is ``"sum"``, ``"min"`` or ``"max"``. Plain payoffs may have
     any exercise, and digital and gap payoffs a European one. An American exercise becomes a Bermudan one with
-    ``exercise_every_days``. ``terms``, such as ``assets`` and ``notional``, go to the payoff.
+    ``exercise_every_days``, and with the eve of each ex-date of the market that it is priced on. ``terms``, such as
+    ``assets`` and ``notional``, go to the payoff.
     """
     basket, weights = _basket(source, basket, weights)
     if isinstance(source, ql.Instrument):
@@ -57,7 +58,8 @@ def payoff(
     if exercise.type() != ql.Exercise.European:
         if not shape.is_plain:
             raise CorrModelsError("early exercise needs a PlainVanillaPayoff; this one is a digital or a gap")
-        return BermudanBasketOption(shape.kind, shape.strike, dates, weights, basket, **terms)
+        american = exercise.type() == ql.Exercise.American
+        return BermudanBasketOption(shape.kind, shape.strike, dates, weights, basket, american=american, **terms)
     if not shape.is_plain:
         return DigitalBasketOption(shape, dates[-1], weights, basket, **terms)
     if basket == "sum":

@@ -35,3 +35,19 @@ def blend_shocks(blends: Array, normals: Array, shocks: Array) -> None:
         for asset in range(len(shocks)):
             normal = where(blend > 0.0, common, load(normals, (asset, path)))
             store(shocks, (asset, path), kept * load(shocks, (asset, path)) + added * normal)
+
+
+@kernel
+def add_difference(total: Array, weight: float, after: Array, before: Array) -> None:
+    for path in range(total.size):
+        total[path] += weight * (after[path] - before[path])
+
+
+@kernel
+def draw_down(owed: Array, own: Array, dt: float, spread_over: float, low: float) -> Array:
+    """``own + owed / spread_over``, between ``low`` and 1. What that adds over ``dt`` is taken off ``owed``."""
+    used, rate = np.empty(own.size), 1 / spread_over
+    for path in range(own.size):
+        used[path] = min(max(own[path] + rate * owed[path], low), 1.0)
+        owed[path] -= dt * (used[path] - own[path])
+    return used

@@ -24,14 +24,16 @@ _LOG_TWO = math.log(2)
 
 @inline
 def _polynomial(coefficients: Array, x: Lanes) -> Lanes:
-    total = splat(coefficients[0])
-    for k in range(1, coefficients.size):
-        total = total * x + coefficients[k]
-    return total
+    """Of odd and even powers apart, so that neither waits on the other."""
+    square, last = x * x, coefficients.size - 1
+    first, second = splat(coefficients[0]), splat(coefficients[1])
+    for k in range(2, last, 2):
+        first, second = first * square + coefficients[k], second * square + coefficients[k + 1]
+    return first * x + second if last % 2 else (first * square + second * x) + coefficients[last]
 
 
 @inline
-def clip(x: Lanes, low: float, high: float) -> Lanes:
+def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """``x`` within bounds; NaN stays NaN."""
     return where(x < low, low, where(x > high, high, x))
 

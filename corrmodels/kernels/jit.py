@@ -12,16 +12,20 @@ import numba
 from numba import config
 from numba.core.codegen import get_host_cpu_features
 
+from corrmodels.kernels.cache import ForgivingCache, NoCache
+
 CPU_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 
-_KERNEL_IMPORT = re.compile(r"^from corrmodels\.kernels\.(\w+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from corrmodels\.([\w.]*kernel[\w.]*) import", re.MULTILINE)
 
 
 @functools.cache
 def _digest(path: Path) -> str:
     """A hash of the processor, of a kernel module, and of the kernel modules that it imports."""
     source = path.read_text(encoding="utf-8")
-    imported = [_digest(Path(__file__).with_name(f"{name}.py")) for name in _KERNEL_IMPORT.findall(source)]
+    imported = [
+        _digest(Path(__file__).parents[1] / f"{name.replace('.', '/')}.py") for name in _KERNEL_IMPORT.findall(source)
+    ]
     return hashlib.sha256("".join([CPU_FEATURES, source, *imported]).encode()).hexdigest()[:10]
 
 
@@ -31,15 +35,17 @@ def kernel(function: Any, variant: str = "") -> Any:
     Argument types that change what it does need a ``variant`` each. Numba numbers a function's cache files without
     a lock, so processes that compile at the same moment could swap their machine code.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    named = FunctionType(function.__code__, function.__globals__)
     try:
         # Numba's cache watches a kernel's own file only. Its key includes this name, so a change to an
         # imported building block cannot leave stale machine code in use.
-        named = FunctionType(function.__code__, function.__globals__)
         named.__qualname__ += f"{variant}_{_digest(Path(function.__code__.co_filename))}"
-        return numba.njit(cache=True, **options)(named)
+        cache = ForgivingCache(named)
     except (OSError, RuntimeError):  # no source, or no folder that can be written to
-        return numba.njit(**options)(function)
+        cache = NoCache()
+    compiled = numba.njit(nogil=True, error_model="numpy")(named)
+    compiled._cache = cache  # noqa: SLF001  # what cache=True sets; Numba has no option for another kind
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -26,7 +26,7 @@ PATH_MULTIPLE = 16
 Lanes = Any
 """Annotation for a register inside a kernel."""
 
-_I32 = ir.IntType(32)
+I32 = ir.IntType(32)
 
 
 class _LanesType(types.Type):
@@ -41,10 +41,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes_type, lanes_type.llvm)
 
 
-_FLOATS = _LanesType(types.float64, ir.DoubleType())
+FLOATS = _LanesType(types.float64, ir.DoubleType())
 _BITS = _LanesType(types.uint64, ir.IntType(64))
 _MASK = _LanesType(types.boolean, ir.IntType(1))
-_OF_DTYPE = {types.float64: _FLOATS, types.uint64: _BITS}
+_OF_DTYPE = {types.float64: FLOATS, types.uint64: _BITS}
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
@@ -60,11 +60,11 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesTyp
     if isinstance(given, _LanesType):
         return value
     scalar = context.cast(builder, value, given, wanted.scalar)
-    first = builder.insert_element(wanted.llvm(ir.Undefined), scalar, _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)([0] * LANES))
+    first = builder.insert_element(wanted.llvm(ir.Undefined), scalar, I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(I32, LANES)([0] * LANES))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any, row: bool = False) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, args: Any, pointee: Any, row: bool = False) -> Any:
     """The address of ``args[0][args[1]]``. Bounds are not checked.
 
     The last index may be left out, for the start of a ``row``, or where the last axis is exactly one register.
@@ -90,7 +90,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any
     return builder.bitcast(address, pointee.as_pointer())
 
 
-def _lanes_of(array: Any) -> _LanesType:
+def lanes_of(array: Any) -> _LanesType:
     if array.layout != "C":
         raise TypeError("registers are loaded from and stored to C-contiguous arrays only")
     return _OF_DTYPE[array.dtype]
@@ -99,10 +99,10 @@ def _lanes_of(array: Any) -> _LanesType:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The register that starts at ``array[index]``."""
-    result = _lanes_of(array)
+    result = lanes_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, result.llvm), align=8)
+        return builder.load(address_of(context, builder, signature, args, result.llvm), align=8)
 
     return result(array, index), emit
 
@@ -110,11 +110,11 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a register, or a scalar in every lane, from ``array[index]`` on."""
-    kind = _lanes_of(array)
+    kind = lanes_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         register = _widen(context, builder, args[2], value, kind)
-        builder.store(register, _address(context, builder, signature, args, kind.llvm), align=8)
+        builder.store(register, address_of(context, builder, signature, args, kind.llvm), align=8)
         return context.get_dummy_value()
 
     return types.none(array, index, value), emit
@@ -123,13 +123,13 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def load_number(_: Any, vector: Any, index: Any) -> Any:
     """``vector[index]`` in every lane, without the cost of allowing for a negative index."""
-    _lanes_of(vector)
+    lanes_of(vector)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        number = builder.load(_address(context, builder, signature, args, ir.DoubleType()))
-        return _widen(context, builder, number, types.float64, _FLOATS)
+        number = builder.load(address_of(context, builder, signature, args, ir.DoubleType()))
+        return _widen(context, builder, number, types.float64, FLOATS)
 
-    return _FLOATS(vector, index), emit
+    return FLOATS(vector, index), emit
 
 
 @intrinsic
@@ -137,10 +137,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring the register at ``array[index]`` into the core's second cache."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, ir.IntType(8))
-        function_type = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        address = address_of(context, builder, signature, args, ir.IntType(8))
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
         function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(2), _I32(1)])
+        builder.call(function, [address, I32(0), I32(2), I32(1)])
         return context.get_dummy_value()
 
     return types.none(array, index), emit
@@ -149,7 +149,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """A register with ``value`` in every lane."""
-    return _FLOATS(value), lambda context, builder, _, args: _widen(context, builder, args[0], value, _FLOATS)
+    return FLOATS(value), lambda context, builder, _, args: _widen(context, builder, args[0], value, FLOATS)
 
 
 @intrinsic
@@ -157,16 +157,16 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """Floats chosen lane by lane; either may be a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, second = (_widen(context, builder, args[k], signature.args[k], _FLOATS) for k in (1, 2))
+        first, second = (_widen(context, builder, args[k], signature.args[k], FLOATS) for k in (1, 2))
         return builder.select(args[0], first, second)
 
-    return _FLOATS(mask, chosen, otherwise), emit
+    return FLOATS(mask, chosen, otherwise), emit
 
 
 @intrinsic
 def reinterpret(_: Any, value: Any) -> Any:
     """The bits of floats, or the floats with these bits."""
-    result = _BITS if value == _FLOATS else _FLOATS
+    result = _BITS if value == FLOATS else FLOATS
     return result(value), lambda _, builder, __, args: builder.bitcast(args[0], result.llvm)
 
 
@@ -175,62 +175,34 @@ def choose(_: Any, options: Any, places: Any) -> Any:
     """``options[places]`` in each lane. For a tuple of ``LANES`` floats this is one shuffle."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        table = result = _FLOATS.llvm(ir.Undefined)
+        table = result = FLOATS.llvm(ir.Undefined)
         for lane, option in enumerate(cgutils.unpack_tuple(builder, args[0])):
-            table = builder.insert_element(table, option, _I32(lane))
-        for lane in map(_I32, range(LANES)):
+            table = builder.insert_element(table, option, I32(lane))
+        for lane in map(I32, range(LANES)):
             chosen = builder.extract_element(table, builder.extract_element(args[1], lane))
             result = builder.insert_element(result, chosen, lane)
         return result
 
-    return _FLOATS(options, _BITS), emit
+    return FLOATS(options, _BITS), emit
 
 
 def _call_llvm(builder: Any, name: str, value: Any) -> Any:
-    function_type = ir.FunctionType(_FLOATS.llvm, [_FLOATS.llvm])
+    function_type = ir.FunctionType(FLOATS.llvm, [FLOATS.llvm])
     function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, [value])
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _FLOATS(_FLOATS), lambda _, builder, __, args: _call_llvm(builder, "sqrt", args[0])
+    return FLOATS(FLOATS), lambda _, builder, __, args: _call_llvm(builder, "sqrt", args[0])
 
 
 @intrinsic
 def absolute(_: Any, value: Any) -> Any:
-    return _FLOATS(_FLOATS), lambda _, builder, __, args: _call_llvm(builder, "fabs", args[0])
+    return FLOATS(FLOATS), lambda _, builder, __, args: _call_llvm(builder, "fabs", args[0])
 
 
-@intrinsic
-def interpolate(_: Any, table: Any, row: Any, position: Any) -> Any:
-    """``table[row]`` at fractional positions, which must lie in ``[0, len - 1)``."""
-    _lanes_of(table)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = _address(context, builder, signature, args, ir.DoubleType(), row=True)
-        nodes = builder.fptosi(args[2], ir.VectorType(_I32, LANES))
-        # One load fetches both neighbours of a lane, which beats two hardware gathers.
-        pair_pointer = ir.VectorType(ir.DoubleType(), 2).as_pointer()
-        parts = []
-        for lane in range(LANES):
-            item = builder.gep(start, [builder.extract_element(nodes, _I32(lane))])
-            parts.append(builder.load(builder.bitcast(item, pair_pointer), align=8))
-
-        def pick(first: Any, second: Any, lanes: range) -> Any:
-            return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(lanes))(list(lanes)))
-
-        while len(parts) > 2:
-            joined = range(2 * parts[0].type.count)
-            parts = [pick(parts[k], parts[k + 1], joined) for k in range(0, len(parts), 2)]
-        left, right = (pick(parts[0], parts[1], range(side, 2 * LANES, 2)) for side in (0, 1))
-        share = builder.fsub(args[2], builder.sitofp(nodes, _FLOATS.llvm))
-        return builder.fadd(left, builder.fmul(share, builder.fsub(right, left), flags=_FUSE), flags=_FUSE)
-
-    return _FLOATS(table, row, position), emit
-
-
-_FUSE = ("contract",)  # lets a product and a sum become one fused instruction; nothing is reordered
+FUSE = ("contract",)  # lets a product and a sum become one fused instruction; nothing is reordered
 
 
 def _define(operators: list[Any], instructions: dict[_LanesType, Callable[..., Any]], mask: bool = False) -> None:
@@ -259,15 +231,15 @@ def _instruction(name: str, *leading: str, **options: Any) -> Callable[..., Any]
     return lambda builder, left, right: getattr(builder, name)(*leading, left, right, **options)
 
 
-_define([operator.add, operator.iadd], {_FLOATS: _instruction("fadd", flags=_FUSE), _BITS: _instruction("add")})
-_define([operator.sub, operator.isub], {_FLOATS: _instruction("fsub", flags=_FUSE)})
-_define([operator.mul, operator.imul], {_FLOATS: _instruction("fmul", flags=_FUSE)})
-_define([operator.truediv, operator.itruediv], {_FLOATS: _instruction("fdiv")})
+_define([operator.add, operator.iadd], {FLOATS: _instruction("fadd", flags=FUSE), _BITS: _instruction("add")})
+_define([operator.sub, operator.isub], {FLOATS: _instruction("fsub", flags=FUSE)})
+_define([operator.mul, operator.imul], {FLOATS: _instruction("fmul", flags=FUSE)})
+_define([operator.truediv, operator.itruediv], {FLOATS: _instruction("fdiv")})
 _define([operator.and_], {_BITS: _instruction("and_"), _MASK: _instruction("and_")})
 _define([operator.or_], {_BITS: _instruction("or_"), _MASK: _instruction("or_")})
 _define([operator.xor], {_BITS: _instruction("xor")})
 _define([operator.lshift], {_BITS: _instruction("shl")})
 _define([operator.rshift], {_BITS: _instruction("lshr")})
-_define([operator.lt], {_FLOATS: _instruction("fcmp_ordered", "<")}, mask=True)
-_define([operator.gt], {_FLOATS: _instruction("fcmp_ordered", ">")}, mask=True)
+_define([operator.lt], {FLOATS: _instruction("fcmp_ordered", "<")}, mask=True)
+_define([operator.gt], {FLOATS: _instruction("fcmp_ordered", ">")}, mask=True)
 _define([operator.eq], {_BITS: _instruction("icmp_unsigned", "==")}, mask=True)

@@ -63,3 +63,14 @@ def shared_quadratic_form(matrix: Array, vectors: Array) -> Array:
         store(out, path, 2.0 * total_a)
         store(out, other, 2.0 * total_b)
     return out
+
+
+def lower_factor(matrix: Array) -> Array:
+    """A lower-triangular root of a semidefinite matrix, with the rows of padding that ``mix_lower`` takes."""
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        root = vectors * np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0))
+        factor = np.linalg.qr(root.T[::-1]).R.T
+    return np.ascontiguousarray(np.pad(factor, ((0, -len(matrix) % 3), (0, 0))))

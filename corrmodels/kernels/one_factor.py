@@ -3,7 +3,7 @@
 import numpy as np
 
 from corrmodels._checks import Array
-from corrmodels.kernels.elementary import exp, log
+from corrmodels.kernels.elementary import clip, exp, log
 from corrmodels.kernels.jit import inline, kernel
 from corrmodels.kernels.lanes import LANES, Lanes, load, splat, sqrt, store, where
 
@@ -29,6 +29,20 @@ def mix_equicorrelated(rho: Array, normals: Array, shocks: Array) -> None:
         for asset in range(dim):
             store(shocks, (asset, path), own_a * load(normals, (asset, path)) + a)
             store(shocks, (asset, other), own_b * load(normals, (asset, other)) + b)
+
+
+@kernel
+def add_common(rho: Array, normals: Array, shocks: Array) -> None:
+    """``sqrt(1 - rho) * shocks + sqrt(rho) * normals``, in place, with one normal for each path."""
+    weights = np.empty((2, rho.size))
+    for path in range(0, rho.size, LANES):
+        share = clip(load(rho, path), 0.0, 1.0)
+        store(weights, (0, path), sqrt(1.0 - share))
+        store(weights, (1, path), sqrt(share) * load(normals, path))
+    for asset in range(len(shocks)):
+        for path in range(0, rho.size, LANES):
+            kept = load(weights, (0, path)) * load(shocks, (asset, path))
+            store(shocks, (asset, path), kept + load(weights, (1, path)))
 
 
 @kernel

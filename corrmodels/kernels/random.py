@@ -20,6 +20,8 @@ LARGE_DRAW = math.sqrt(1 + math.sqrt(6))
 _SMALL_DRAW = math.sqrt(1 - math.sqrt(2 / 3))
 _BOUNDED_DRAWS = (LARGE_DRAW, -LARGE_DRAW, *3 * (_SMALL_DRAW, -_SMALL_DRAW))[:LANES]
 DRAWS_PER_WORD = 21
+_RUN = 256
+"""Paths whose streams and draws stay in the first cache."""
 
 
 @inline
@@ -60,22 +62,22 @@ def next_uniform(stream: Stream) -> tuple[Stream, Lanes]:
 
 
 @inline
-def next_normals(stream: Stream) -> tuple[Stream, Lanes, Lanes]:
-    """Two independent Gaussians, by Box and Muller: a point on one quarter circle, then its quadrant."""
-    stream, uniform = next_uniform(stream)
-    stream, bits = next_bits(stream)
-    radius = sqrt(-2.0 * log(uniform))
+def _box_muller(log_uniform: Lanes, bits: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent Gaussians: a point on one quarter circle, then its quadrant."""
+    radius = sqrt(-2.0 * log_uniform)
     sine, cosine = sin_cos((_from_one_to_two(bits) - 1.5) * (math.pi / 2))
     cosine = reinterpret(reinterpret(cosine) ^ (bits << 63))
     swap = (bits & 2) == 0
-    return stream, radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+    return radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
 
 
 @inline
 def draw_normals(stream: Stream, out: Array, column: int, count: int) -> Stream:
     """Gaussians into the registers at ``out[:count, column]``."""
     for k in range(0, count, 2):
-        stream, first, second = next_normals(stream)
+        stream, uniform = next_uniform(stream)
+        stream, bits = next_bits(stream)
+        first, second = _box_muller(log(uniform), bits)
         store(out, (k, column), first)
         if k + 1 < count:
             store(out, (k + 1, column), second)
@@ -119,10 +121,20 @@ def seed_streams(streams: np.ndarray, key: np.uint64, first_path: int, repeats: 
 @kernel
 def fill_normals(streams: np.ndarray, out: Array) -> None:
     """Gaussians into ``out``, of shape ``(count, n_paths)``."""
-    for row in range(0, out.shape[0], 2):
-        for path in range(0, out.shape[1], LANES):
-            stream, first, second = next_normals(open_streams(streams, path))
-            close_streams(streams, path, stream)
-            store(out, (row, path), first)
-            if row + 1 < out.shape[0]:
-                store(out, (row + 1, path), second)
+    work = np.empty((2, _RUN))
+    for start in range(0, out.shape[1], _RUN):
+        length = min(_RUN, out.shape[1] - start)
+        for row in range(0, out.shape[0], 2):
+            for k in range(0, length, LANES):  # short loops, whose turns the processor can overlap
+                stream, uniform = next_uniform(open_streams(streams, start + k))
+                stream, bits = next_bits(stream)
+                close_streams(streams, start + k, stream)
+                store(work, (0, k), uniform)
+                store(work, (1, k), reinterpret(bits))
+            for k in range(0, length, LANES):
+                store(work, (0, k), log(load(work, (0, k))))
+            for k in range(0, length, LANES):
+                first, second = _box_muller(load(work, (0, k)), reinterpret(load(work, (1, k))))
+                store(out, (row, start + k), first)
+                if row + 1 < out.shape[0]:
+                    store(out, (row + 1, start + k), second)

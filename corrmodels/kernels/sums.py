@@ -25,17 +25,37 @@ def add_returns(spots: Array, previous: Array, pairs: np.ndarray, moments: Array
 
 
 @kernel
-def row_products(rows: Array) -> Array:
-    """``rows @ rows.T`` for each leading index. Unlike BLAS, its last bits do not depend on threads."""
-    out = np.empty((len(rows), rows.shape[1], rows.shape[1]))
+def row_products(rows: Array, n_first: int) -> Array:
+    """Each row's product with the first ``n_first`` rows, and then with itself.
+
+    Unlike BLAS, its last bits do not depend on threads.
+    """
+    out = np.empty((len(rows), n_first + 1))
     lanes = np.empty(LANES)
-    for group in range(len(rows)):
-        for i in range(rows.shape[1]):
-            for j in range(i + 1):
-                even = odd = splat(0.0)
-                for path in range(0, rows.shape[2], 2 * LANES):
-                    even += load(rows, (group, i, path)) * load(rows, (group, j, path))
-                    odd += load(rows, (group, i, path + LANES)) * load(rows, (group, j, path + LANES))
-                store(lanes, 0, even + odd)
-                out[group, i, j] = out[group, j, i] = lanes.sum()
+    for i in range(len(rows)):
+        for column in range(min(i, n_first) + 1):
+            j = i if column == n_first else column
+            even = odd = splat(0.0)
+            for path in range(0, rows.shape[1], 2 * LANES):
+                even += load(rows, (i, path)) * load(rows, (j, path))
+                odd += load(rows, (i, path + LANES)) * load(rows, (j, path + LANES))
+            store(lanes, 0, even + odd)
+            out[i, column] = lanes.sum()
+        if i < n_first:
+            out[i, n_first] = out[i, i]
+            for j in range(i):
+                out[j, i] = out[i, j]
     return out
+
+
+@kernel
+def add_products(matrix: Array, rows: Array, out: Array) -> None:
+    """``out += matrix @ rows``, with the same bits on any number of threads."""
+    for path in range(0, out.shape[1], 2 * LANES):
+        for i in range(len(out)):
+            first, second = load(out, (i, path)), load(out, (i, path + LANES))
+            for k in range(len(rows)):
+                first += matrix[i, k] * load(rows, (k, path))
+                second += matrix[i, k] * load(rows, (k, path + LANES))
+            store(out, (i, path), first)
+            store(out, (i, path + LANES), second)

@@ -37,3 +37,14 @@ class Curve:
         times, logs = np.append(0.0, self.times), np.append(0.0, np.log(self.factors))
         last_rate = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
         return np.exp(np.interp(t, times, logs) + last_rate * np.maximum(t - times[-1], 0.0))
+
+    def __mul__(self, other: "Curve") -> "Curve":
+        """The curve whose rates are the sums of theirs; ``/`` gives their differences."""
+        if not isinstance(other, Curve):
+            return NotImplemented
+        bent = [curve.times for curve in (self, other) if curve.times.size > 1]
+        times = np.unique(np.concatenate(bent)) if bent else np.ones(1)
+        return Curve(times, self(times) * other(times))
+
+    def __truediv__(self, other: "Curve") -> "Curve":
+        return self * Curve(other.times, 1 / other.factors) if isinstance(other, Curve) else NotImplemented

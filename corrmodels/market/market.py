@@ -22,13 +22,20 @@ from corrmodels._labels import (
     unique_names,
 )
 from corrmodels._limits import MAX_ASSETS
-from corrmodels.market.asset import Asset, coming_dividends, sharp_vol_changes
+from corrmodels.market.asset import Asset, sharp_vol_changes, timed_dividends
 from corrmodels.market.correlation import checked_correlation
 from corrmodels.market.curve import Curve
+from corrmodels.market.dividends import after_new_dividends, with_dividend_notes
+from corrmodels.market.heston import checked_variance_correlation
 from corrmodels.market.local_vol import LocalVol
+from corrmodels.market.quanto import quanto_forward
 from corrmodels.market.times import SAME_TIME, Time, as_date, year_fraction
 
-NOMINAL_INDEX_LEVEL = 100.0
+_WIDE_FORWARD_GAP = 0.005
+
+
+class NominalLevel(float):
+    """A level of the index that nobody gave, and with which no fixing can be compared."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +43,11 @@ class Market:
     """Everything about today's market but the dynamics of correlation.
 
     ``weights`` are the assets' shares of the index's value today: equal if left out, and rescaled if within
-    1% of a total of 1 or 100. ``index`` holds the index's own forwards and vols, for calibration.
+    1% of a total of 1 or 100. ``index`` holds the index's own forwards, and its vols for calibration.
     ``index_level`` is its spot, or 100 without one. ``correlation`` is a matrix that came with the data.
     ``notes`` says what was repaired or left out, on request, when the market was read.
+    ``variance_correlation``, a number or a matrix, is between the own noises of assets' Heston variances: the parts
+    that do not come from their spots.
     """
 
     assets: Sequence[Asset]
@@ -50,6 +59,7 @@ class Market:
     index_level: float = None  # type: ignore[assignment]
     correlation: Any = None
     notes: Sequence[str] = ()
+    variance_correlation: Any = 0.0
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
@@ -61,7 +71,7 @@ class Market:
                 raise CorrModelsError(f"a market's assets and its index must each be a corrmodels.Asset, not {asset!r}")
         if not isinstance(self.discount, Curve):
             raise CorrModelsError(f"discount must be a Curve, such as Curve.exponential(-rate), not {self.discount!r}")
-        settle("notes", tuple(self.notes))
+        settle("notes", with_dividend_notes(self.notes, [*self.assets, *([self.index] if self.index else [])]))
         whole_number(len(self.assets), "the number of assets", low=1, high=MAX_ASSETS)
         settle("weights", _index_weights(self.weights, self.names))
         if self.date is not None:
@@ -70,14 +80,17 @@ class Market:
                 raise CorrModelsError(f"date must be a date, not {self.date!r}")
             settle("date", date)
         if self.index_level is None:
-            settle("index_level", self.index.spot if self.index else NOMINAL_INDEX_LEVEL)
-        settle("index_level", number(self.index_level, "index_level", positive=True))
+            settle("index_level", self.index.spot if self.index else NominalLevel(100))
+        if not isinstance(self.index_level, NominalLevel):
+            settle("index_level", number(self.index_level, "index_level", positive=True))
         if self.correlation is not None:
             matrix, labels = checked_correlation(self.correlation, "correlation")
             if labels is None and len(matrix) != self.dim:
                 raise CorrModelsError(f"correlation has {len(matrix)} rows, but there are {self.dim} assets")
             order = positions(self.names, labels or self.names, "correlation")
             settle("correlation", labelled_matrix(array(matrix[np.ix_(order, order)], "correlation"), self.names))
+        noises = checked_variance_correlation(self.variance_correlation, self.names, self.stochastic_names)
+        settle("variance_correlation", noises)
 
     @classmethod
     def flat(
@@ -114,6 +127,11 @@ class Market:
     def names(self) -> Names:
         return unique_names((asset.name for asset in self.assets), "the market")
 
+    @cached_property
+    def stochastic_names(self) -> Names:
+        """Those of the assets that have a Heston variance."""
+        return tuple(asset.name for asset in self.assets if asset.heston)
+
     @property
     def dim(self) -> int:
         return len(self.assets)
@@ -133,9 +151,14 @@ class Market:
         return array(self.index_level * self.weights / self.spots, "index units")
 
     @cached_property
-    def _vol_jumps(self) -> Array:
-        """Times on which default steps should end."""
+    def vol_jumps(self) -> Array:
+        """Times on which default steps should end. :meta private:"""
         return np.unique(np.concatenate([sharp_vol_changes(asset) for asset in self.assets]))
+
+    @property
+    def step_guide(self) -> "Market":
+        """The market whose vols choose the default steps. :meta private:"""
+        return self
 
     def asset(self, name: str | int) -> Asset:
         return self.assets[position(name, self.names, self.dim, "the market")]
@@ -146,9 +169,10 @@ class Market:
 
     def describe_time(self, t: float) -> str:
         """A time for a message, with its date where the market has one."""
+        unit = "year" if t == 1 else "years"
         if self.date is None or abs(t) > 1000:
-            return f"{t:.6g} years"
-        return f"{self.date + datetime.timedelta(days=round(t * 365))} ({t:.4g} years)"
+            return f"{t:.6g} {unit}"
+        return f"{self.date + datetime.timedelta(days=round(t * 365))} ({t:.4g} {unit})"
 
     def check_horizon(self, t: float, what: str) -> None:
         """Refuse a time beyond the market's data."""
@@ -164,8 +188,36 @@ class Market:
         return np.stack([asset.forward(t) for asset in self.assets], axis=-1)
 
     def index_forward(self, t: ArrayLike) -> Array:
-        """The forward of the simulated index, which is that of its members."""
-        return self.forwards(t) @ self.index_units
+        """The index's forward, in its own currency: that of ``index``, scaled to ``index_level``, or else its members'.
+
+        Past the horizon of ``index``, it grows as its members do.
+        """
+        t = np.asarray(t, dtype=float)
+        if self.index is None:
+            return self._basket(t, quanto=False)
+        known = np.minimum(t, self.index.horizon + SAME_TIME)
+        forward = self.index.forward(known) * (self.index_level / self.index.spot)
+        if (known == t).all():
+            return forward
+        later, last = self._basket(np.stack([t, known]), quanto=not index_is_foreign(self))
+        return forward * later / last
+
+    def index_basis(self, t: ArrayLike) -> Array:
+        """The simulated index over the basket of its members: the factor that gives it the forward of ``index``.
+
+        It is 1 today, and always without an ``index``. Past the horizon of ``index`` it keeps its last value.
+        """
+        t = np.asarray(t, dtype=float)
+        if self.index is None:
+            return np.ones(t.shape)
+        known = np.minimum(t, self.index.horizon + SAME_TIME)
+        basis = quanto_forward(self.index, known) / self._basket(known, quanto=basis_offsets_quantos(self))
+        return np.where(t > 0, basis * (self.index_level / self.index.spot), 1.0)
+
+    def _basket(self, t: Array, quanto: bool) -> Array:
+        """The forward of the index's members, with or without their quanto drifts."""
+        forwards = [quanto_forward(asset, t) if quanto else asset.forward(t) for asset in self.assets]
+        return (np.stack(forwards, axis=-1) * self.index_units).sum(axis=-1)
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with other fields. A new ``index`` brings its own level, and weights follow their assets' names."""
@@ -178,18 +230,58 @@ class Market:
         return dataclasses.replace(self, **changes)
 
     def with_asset(self, name: str, **changes: Any) -> "Market":
-        """A copy in which one asset has other fields, such as ``dividends`` or ``quanto``."""
+        """A copy in which one asset has other fields, such as ``dividends``, ``quanto`` or ``heston``.
+
+        Implied vols keep their values by strike under other dividends, so the local vols are fitted again.
+        """
         old = self.asset(name)
         for key in changes:
             one_of(key, "a field of Asset", [field.name for field in dataclasses.fields(old)])
         if "dividends" in changes:
-            changes["dividends"] = coming_dividends(changes["dividends"], old.name, self.date)
+            changes.setdefault("past_dividends", ())
+        for key in changes.keys() & {"dividends", "past_dividends"}:
+            changes[key] = timed_dividends(changes[key], old.name, self.date)
+        if isinstance(table := changes.get("leverage"), LocalVol):  # without what it gave any earlier asset
+            changes["leverage"] = LocalVol(table.times, table.levels, table.vols)
         if "vol" in changes:
-            changes.setdefault("surface", None)
-        return self.replace(assets=[dataclasses.replace(a, **changes) if a is old else a for a in self.assets])
+            changes = {"surface": None, "vol_is_implied": False} | changes
+        new = dataclasses.replace(old, **changes)
+        if new.declared_dividends != old.declared_dividends and not changes.keys() & {"vol", "surface"}:
+            new = after_new_dividends(old, new, self.date)
+        return self.replace(assets=[new if asset is old else asset for asset in self.assets])
 
     def __repr__(self) -> str:
         return f"Market({listing(self.names, most=5)}; date={self.date}, horizon={self.horizon:g})"
+
+
+def index_is_foreign(market: Market) -> bool:
+    """Whether a quanto drift takes the simulated index off ``index_forward``.
+
+    An index with forwards of its own is foreign if it has quanto terms, or if all its members share one exchange rate.
+    """
+    held = [asset.quanto for asset, weight in zip(market.assets, market.weights, strict=True) if weight]
+    if market.index is None:
+        return any(held)
+    return market.index.quanto is not None or (all(held) and len({terms.fx_vol for terms in held if terms}) == 1)
+
+
+def basis_offsets_quantos(market: Market) -> bool:
+    """Whether the basis makes up for members' quanto drifts. A foreign index with no terms of its own keeps them."""
+    if market.index is None or not any(asset.quanto for asset in market.assets):
+        return False
+    return market.index.quanto is not None or not index_is_foreign(market)
+
+
+def basis_notes(market: Market, times: Array) -> list[str]:
+    """A basis so wide that the index's data and its members' can hardly both be right."""
+    gaps = 1 / market.index_basis(times) - 1
+    gap = gaps[np.abs(gaps).argmax()]
+    if abs(gap) <= _WIDE_FORWARD_GAP:
+        return []
+    return [
+        f"the members' forward is up to {gap:+.2%} from the index's own; the simulated index keeps its own, by a "
+        "basis that a basket of the members lacks; check the weights, forwards and dividends"
+    ]
 
 
 def _flat_asset(name: str, spot: float, vol: float, rate: float, dividend_yield: float) -> Asset:

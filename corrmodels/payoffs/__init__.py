@@ -4,9 +4,12 @@ from corrmodels.payoffs.asian import AsianBasketOption
 from corrmodels.payoffs.autocallable import Autocallable
 from corrmodels.payoffs.barrier import BarrierBasketOption
 from corrmodels.payoffs.basket import BasketOption, IndexOption
+from corrmodels.payoffs.bermudan import BermudanBasketOption
+from corrmodels.payoffs.cliquet import CliquetOption
 from corrmodels.payoffs.correlation_option import CorrelationOption, CorrelationSpreadOption
 from corrmodels.payoffs.correlation_swap import CorrelationSwap
 from corrmodels.payoffs.dispersion import StraddleDispersion, VarianceDispersion
+from corrmodels.payoffs.lookback import LookbackOption
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.outperformance import OutperformanceOption
 from corrmodels.payoffs.payoff import Payoff
@@ -19,7 +22,9 @@ __all__ = [
     "Autocallable",
     "BarrierBasketOption",
     "BasketOption",
+    "BermudanBasketOption",
     "BestOfOption",
+    "CliquetOption",
     "CorrelationOption",
     "CorrelationSpreadOption",
     "CorrelationSwap",
@@ -27,6 +32,7 @@ __all__ = [
     "EverestOption",
     "HimalayaOption",
     "IndexOption",
+    "LookbackOption",
     "Observation",
     "OutperformanceOption",
     "Payoff",

@@ -12,11 +12,11 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import per_asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._schedules import start_and_schedule, times_after
-from corrmodels.payoffs._terms import assets_of, check_option, vanilla
-from corrmodels.payoffs._underlyings import Basket, basket_exposures, check_units
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
+from corrmodels.payoffs.schedules import start_and_schedule, times_after
+from corrmodels.payoffs.terms import assets_of, check_option, vanilla
+from corrmodels.payoffs.underlyings import Basket, basket_exposures, check_units
 
 
 @dataclass(eq=False)
@@ -58,7 +58,7 @@ class AsianBasketOption(Payoff):
     def observe(self, state: SimpleNamespace, now: Observation) -> Array | None:
         level, geometric = state.basket.level(now), self.average == "geometric"
         if now.number or not self.relative:
-            state.total += np.log(level) if geometric else level
+            state.total = state.total + (np.log(level) if geometric else level)
         if not now.is_last:
             return None
         mean = state.total / len(self.schedule)

@@ -9,9 +9,9 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import per_asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import assets_of, check_option, vanilla, weighted_sum
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
+from corrmodels.payoffs.terms import assets_of, check_option, vanilla, weighted_sum
 
 
 @dataclass(eq=False)

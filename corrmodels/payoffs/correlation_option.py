@@ -8,8 +8,8 @@ from corrmodels._checks import Array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._realised import RealisedCorrelationPayoff, average_weights
-from corrmodels.payoffs._terms import check_option, vanilla
+from corrmodels.payoffs.realised import RealisedCorrelationPayoff, average_weights
+from corrmodels.payoffs.terms import check_option, vanilla
 
 
 @dataclass(eq=False)

@@ -9,12 +9,12 @@ import numpy as np
 from corrmodels._checks import Array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import positions
+from corrmodels.engine.generator import PathGenerator
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._realised import RealisedCorrelationPayoff, average_weights
-from corrmodels.payoffs._terms import period
-from corrmodels.processes.process import CorrelationProcess
-from corrmodels.simulation.generator import PathGenerator
+from corrmodels.models.process import CorrelationProcess
+from corrmodels.payoffs.realised import RealisedCorrelationPayoff, average_weights
+from corrmodels.payoffs.terms import period
 
 
 @dataclass(eq=False)

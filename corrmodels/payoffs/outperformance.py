@@ -9,10 +9,10 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import per_asset
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import check_start, check_time, period, vanilla
-from corrmodels.payoffs._underlyings import Basket, value_shares
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
+from corrmodels.payoffs.terms import check_start, check_time, period, vanilla
+from corrmodels.payoffs.underlyings import Basket, value_shares
 
 
 def _leg(leg: str | Mapping[str, float], what: str) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """The base class of payoffs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -9,14 +9,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmodels._checks import Array, number, whole_number
+from corrmodels._checks import Array, is_built_in, number, whole_number
 from corrmodels._errors import CorrModelsError
 from corrmodels._labels import Names, asset_positions, unique_names
+from corrmodels.engine.generator import PathGenerator
+from corrmodels.engine.scenario import Scenario
 from corrmodels.market.market import Market
-from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, Time
+from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME, Time, with_stamps_as_days
 from corrmodels.payoffs.observation import Observation
-from corrmodels.simulation.generator import PathGenerator
-from corrmodels.simulation.scenario import Scenario
+from corrmodels.payoffs.subclasses import warn_of_shared_terms
 
 
 def _without_quantlib(value: Any) -> Any:
@@ -42,6 +43,10 @@ class Payoff(ABC):
       each of its dates, or one for all.
     - ``fixings``: past prices of a running trade, as ``{date: {name: price}}`` or a DataFrame indexed by date.
       The index goes under its name in the market, or ``"index"``.
+
+    In a subclass, ``observes_every_step = True`` adds every time step between the first date and the last.
+    ``first_date_is_start`` says whether ``risk`` holds a first date that is today. By default it does if that is
+    the payoff's ``start_date`` or, with no such field, if trial paths show later prices measured against it.
     """
 
     assets: Sequence[str] | None = None
@@ -52,6 +57,13 @@ class Payoff(ABC):
 
     observes_every_step: ClassVar[bool] = False
     """Whether it is also observed at every time step between its first date and its last."""
+
+    first_date_is_start: ClassVar[bool | None] = None
+    """Whether its first date sets initial levels, which ``risk`` holds if that is today. None has it inferred."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        warn_of_shared_terms(cls)
 
     def __post_init__(self) -> None:
         number(self.notional, "notional")
@@ -80,12 +92,24 @@ class Payoff(ABC):
     def observe(self, state: Any, now: Observation) -> ArrayLike | None:
         """The cash that this date fixes on each path, undiscounted and for a notional of 1, or None."""
 
+    def events_so_far(self, state: Any) -> Mapping[str, Array]:
+        """What has happened so far, as weights by path, such as ``"called"``. It is read after an ``observe``."""
+        return {}
+
     def prepare(self, generator: PathGenerator, seed: int) -> "Payoff":
         """The payoff to price, after any training. ``seed`` gives paths independent of the pricing paths."""
         return self
 
-    def _retrained(self, generator: PathGenerator, seed: int, scenario: Scenario) -> "Payoff":
-        """The prepared payoff to price in one of a ladder's scenarios."""
+    def past_state_widener(self) -> Callable[[Any, int], Any] | None:
+        """What copies a state of one path for a block, so that the past is replayed once. :meta private:"""
+        return None
+
+    def cash_may_read_rates(self) -> bool:
+        """Whether its undiscounted cash may depend on the discount curve. :meta private:"""
+        return not is_built_in(self)
+
+    def retrained_for(self, generator: PathGenerator, seed: int, scenario: Scenario) -> "Payoff":
+        """The prepared payoff to price in one of a ladder's scenarios. :meta private:"""
         return self
 
     def exposures(self, market: Market) -> Array:
@@ -104,7 +128,8 @@ class Payoff(ABC):
             return times + self.payment_lag_days / DAYS_PER_YEAR
         given: Any = self.payment_dates
         several = hasattr(given, "startDate") or np.array(given, dtype=object).ndim
-        paid = np.array([market.time(date, "payment_dates") for date in (given if several else [given])])
+        dates = with_stamps_as_days(given, "payment_dates") if several else [given]
+        paid = np.array([market.time(date, "payment_dates") for date in dates])
         if paid.size not in (1, times.size):
             raise CorrModelsError(
                 f"payment_dates needs one date, or one for each of {times.size} observations, not {paid.size}"

@@ -11,11 +11,15 @@ from corrmodels._checks import Array, array, number
 from corrmodels._errors import CorrModelsError
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._schedules import start_and_schedule, times_after
-from corrmodels.payoffs._terms import check_option, check_start, check_time, period, vanilla, weighted_sum
-from corrmodels.payoffs._underlyings import check_share, check_units
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
+from corrmodels.payoffs.schedules import start_and_schedule, times_after
+from corrmodels.payoffs.tape import Traced, held, plain
+from corrmodels.payoffs.terms import check_option, check_start, check_time, period, vanilla, weighted_sum
+from corrmodels.payoffs.underlyings import check_share, check_units
+
+_TIE_SCALE = 0.5
+"""It narrows the ramp at a tie, which a third asset should seldom share."""
 
 
 @dataclass(eq=False)
@@ -54,6 +58,32 @@ class RainbowOption(Payoff):
         return vanilla(self.kind, weighted_sum(ranked, np.asarray(self.rank_weights, float)), self.strike)
 
 
+def _remove_best(values: Array, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places, by path and asset, of the best that are not yet ``removed``."""
+    best = np.arange(len(values)), np.where(removed, -np.inf, values).argmax(axis=1)
+    removed[best] = True
+    return best
+
+
+class _RunnerUp:
+    """For adjoints: the paths on which a date is nearly a tie, as they would go on had the runner-up been removed.
+
+    The payoff jumps there. Its derivative gains that jump times the slope of the ``lead``'s ramp.
+    """
+
+    def __init__(self, now: Observation, values: Any, best: Any, removed: np.ndarray, total: Array) -> None:
+        removed = removed.copy()
+        second = _remove_best(plain(values), removed)
+        removed[best] = False
+        self.lead = now.above(values[best], values[second], _TIE_SCALE * values[best])
+        self.paths = np.flatnonzero(plain(self.lead) < 1)
+        self._removed, self.total = removed[self.paths], plain(total)[self.paths]
+
+    def observe(self, values: Array) -> None:
+        own = plain(values)[self.paths]
+        self.total = self.total + own[_remove_best(own, self._removed)]
+
+
 @dataclass(eq=False)
 class HimalayaOption(Payoff):
     """On each date of ``schedule`` the best performer is locked in and removed; an option on their average.
@@ -86,17 +116,30 @@ class HimalayaOption(Payoff):
 
     def start(self, market: Market, n_paths: int) -> SimpleNamespace:
         removed = np.zeros((n_paths, len(self.names(market))), dtype=bool)
-        return SimpleNamespace(initial=1.0, removed=removed, total=np.zeros(n_paths))
+        return SimpleNamespace(initial=1.0, removed=removed, total=np.zeros(n_paths), runners_up=[])
 
     def observe(self, state: SimpleNamespace, now: Observation) -> Array | None:
         if self.relative and now.number == 0:
             state.initial = now.spots
             return None
-        values = np.where(state.removed, -np.inf, now.spots / state.initial)
-        best = np.arange(now.n_paths), values.argmax(axis=1)
-        state.total += values[best]
-        state.removed[best] = True
-        return vanilla(self.kind, state.total / len(self.schedule), self.strike) if now.is_last else None
+        values = now.spots / state.initial
+        best = _remove_best(held(values), state.removed)
+        state.total = state.total + values[best]
+        for other in state.runners_up:
+            other.observe(values)
+        if not now.is_last:
+            if isinstance(values, Traced):
+                state.runners_up.append(_RunnerUp(now, values, best, state.removed, state.total))
+            return None
+        cash = self._settle(state.total)
+        for other in state.runners_up:
+            jump = np.zeros(now.n_paths)
+            jump[other.paths] = plain(cash)[other.paths] - self._settle(other.total)
+            cash = cash + jump * (other.lead - plain(other.lead))
+        return cash
+
+    def _settle(self, total: Array) -> Array:
+        return vanilla(self.kind, total / len(self.schedule), self.strike)
 
 
 @dataclass(eq=False)

@@ -8,9 +8,9 @@ from typing import Any
 from corrmodels._checks import Array, number
 from corrmodels.market.market import Market
 from corrmodels.market.times import Time
-from corrmodels.payoffs._terms import check_option, check_start, period, vanilla
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
+from corrmodels.payoffs.terms import check_option, check_start, period, vanilla
 
 
 @dataclass(eq=False)

@@ -1,237 +1,188 @@
-"""Bermudan baskets, by Longstaff and Schwartz's (2001) regression."""
+"""When to end a product early, by Longstaff and Schwartz's (2001) regression."""
 
-import copy
+import functools
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from corrmodels._checks import Array, one_of, whole_number
+from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
-from corrmodels._labels import per_asset, positions
+from corrmodels.engine.blocks import Blocks
+from corrmodels.engine.generator import PathGenerator
+from corrmodels.engine.grid import increasing_times
+from corrmodels.engine.memory import check_fits
+from corrmodels.engine.sampling import Sampling
+from corrmodels.engine.scenario import Scenario
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME, Time
-from corrmodels.payoffs._realised import average_weights
-from corrmodels.payoffs._schedules import place_of, start_and_schedule, times_after
-from corrmodels.payoffs._terms import assets_of, check_option, vanilla, weighted_sum
-from corrmodels.payoffs._underlyings import basket_exposures, check_units
+from corrmodels.payoffs.carry import Carry
+from corrmodels.payoffs.exercise import INSTANT, Exercisable, Offer, Rule
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
-from corrmodels.pricing.portfolio import Portfolio
-from corrmodels.pricing.revaluation import moved_paths
-from corrmodels.simulation.blocks import Blocks
-from corrmodels.simulation.generator import PathGenerator
-from corrmodels.simulation.grid import increasing_times
-from corrmodels.simulation.memory import check_fits
-from corrmodels.simulation.sampling import Sampling
-from corrmodels.simulation.scenario import Scenario
+from corrmodels.payoffs.terms import weighted_sum
+from corrmodels.pricing.portfolio import Portfolio, moved_paths
 
-# The rows of a path's description: its underlying, two more levels, its correlation, its vol where that is
-# stochastic, and the leading asset.
-_UNDERLYING, _CORRELATION, _VOL, _LEADER, _ROWS = 0, 3, 4, 5, 6
-_CUBIC = [term for k in (2, 3) for term in itertools.combinations_with_replacement(range(_CORRELATION), k)]
-_PRODUCTS = _CUBIC + [(row, state) for state in (_CORRELATION, _VOL) for row in range(state + 1)]
 _PATHS_PER_REGRESSOR = 20
-_AT_ONCE = 1e-7
-"""When today's exercise takes place. Today itself has prices that risk holds fixed, and its cash is gone."""
-
-
-def _worthless(described: Array) -> Array:
-    return np.zeros(described.shape[1])
+_PATHS_PER_KINK = 200
+_KINK_QUANTILES = np.array([0.5, 0.75, 0.25, 0.9, 0.1, 0.97, 0.03])
+_FLOATS_PER_OFFER = 12  # by date and training path, at most
 
 
 class Continuation:
-    """The value of waiting, regressed on the descriptions of paths that are in the money."""
+    """The value of waiting, regressed as its excess over the gain in units of size, so that no path dominates.
 
-    def __init__(self, described: Array, values: Array) -> None:
-        self._centre = described[:_LEADER].mean(axis=1, keepdims=True)
-        spread = described[:_LEADER].std(axis=1, keepdims=True)
-        self._scale = np.where(spread > 1e-9 * np.abs(self._centre), spread, np.inf)
-        leaders, counts = np.unique(described[_LEADER], return_counts=True)
-        self._leaders = leaders[counts >= 10 * _PATHS_PER_REGRESSOR][1:, None]
-        basis = self._basis(described)[: max(values.size // _PATHS_PER_REGRESSOR, 1)]
-        self._coefficients: Array = np.linalg.lstsq(basis @ basis.T, basis @ values, rcond=1e-10)[0].astype(float)
-
-    def _basis(self, described: Array) -> Array:
-        """Linear terms first, as few paths support few terms. The others level off far from the data."""
-        linear = (described[:_LEADER] - self._centre) / self._scale
-        bounded, leads = np.clip(linear, -4, 4), described[_LEADER] == self._leaders
-        products = [bounded[list(term)].prod(axis=0) for term in _PRODUCTS]
-        return np.vstack([np.ones(linear.shape[1]), linear, *products, leads, leads * linear[_UNDERLYING]])
-
-    def __call__(self, described: Array) -> Array:
-        return weighted_sum(self._basis(described)[: self._coefficients.size].T, self._coefficients)
-
-
-@dataclass(eq=False)
-class BermudanBasketOption(Payoff):
-    """An option on the ``"sum"``, ``"min"`` or ``"max"`` of ``weights * spots``, exercisable on ``schedule``.
-
-    The exercise rule is regressed on ``training_paths`` paths of its own, with the assets' average
-    correlation, and any stochastic vol, among the regressors. The price is therefore a lower bound, with an
-    honest standard error.
-    Past dates are taken as not exercised. With ``relative=True`` the weights apply to
-    ``S(t) / S(start_date)``, and the first date of a QuantLib ``Schedule`` is the start.
+    ``hedged`` holds what each hedge earns while a path waits. That averages 0, so it is fitted and then left out,
+    and takes most of the noise with it.
     """
 
-    kind: str
-    strike: float
-    schedule: Sequence[Time]
-    weights: Any = None
-    basket: str = "sum"
-    _: KW_ONLY
-    relative: bool = False
-    start_date: Time | None = None
-    training_paths: int = 50_000
+    def __init__(self, offer: Offer, values: Array, hedged: Array) -> None:
+        features, n_paths = np.vstack([offer.levels, offer.states]), values.size
+        self._range = features.min(axis=1, keepdims=True), features.max(axis=1, keepdims=True)
+        self._centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
+        varies = spread > 1e-9 * np.abs(self._centre)
+        self._scale, self._rows = np.where(varies, spread, np.inf), np.flatnonzero(varies).tolist()
+        levels = [row for row in self._rows if row < len(offer.levels)]
+        self._products = [term for k in (2, 3) for term in itertools.combinations_with_replacement(levels, k)]
+        self._products += [(row, state) for state in self._rows[len(levels) :] for row in self._rows if row <= state]
+        first = self._standardised(offer)[0]
+        self._kinks = np.quantile(first, _KINK_QUANTILES[: n_paths // _PATHS_PER_KINK])[:, None]
+        leaders, counts = np.unique(offer.leader, return_counts=True)
+        self._leaders = leaders[counts >= 10 * _PATHS_PER_REGRESSOR][1:, None]
 
-    def __post_init__(self) -> None:
-        if self.weights is not None:
-            self.assets = assets_of(self.weights, self.assets)
-        super().__post_init__()
-        self.start_date, self.schedule = start_and_schedule(self.start_date, self.schedule, self.relative)
-        check_option(self.kind, self.strike, self.schedule[-1])
-        self.training_paths = whole_number(self.training_paths, "training_paths", low=1000)
-        if one_of(self.basket, "basket", ("sum", "min", "max")) == "sum" and self.weights is None:
-            raise CorrModelsError('a basket="sum" needs its weights')
-        self._rules: list[Callable[[Array], Array] | None] = []
+        most, bounded = max(n_paths // _PATHS_PER_REGRESSOR, 1), np.clip(first, -2, 2)
+        basis, hedged = self._basis(offer)[:most], hedged / offer.size
+        controls = np.vstack([hedged, hedged * bounded, hedged * bounded**2])[:most]
+        sizes = controls.std(axis=1)
+        moving = sizes > 1e-9  # with no vol, what a hedge earns is rounding
+        regressors = np.vstack([basis, controls[moving] / sizes[moving, None]])
+        excess = (values - offer.gain) / offer.size
+        solution = np.linalg.lstsq(regressors @ regressors.T, regressors @ excess, rcond=1e-10)[0]
+        self._coefficients: Array = solution[: len(basis)].astype(float)
 
-    def _schedule_times(self, market: Market) -> Array:
-        times = increasing_times(self.schedule, market.date, "schedule")
-        times[:-1][np.abs(times[:-1]) <= SAME_TIME] = _AT_ONCE
-        return times
+    def _standardised(self, offer: Offer) -> Array:
+        return (np.clip(np.vstack([offer.levels, offer.states]), *self._range) - self._centre) / self._scale
 
-    def _exercise_times(self, market: Market) -> Array:
-        times = self._schedule_times(market)
-        return times[min(place_of(times, 0.0), times.size - 1) :]
+    def _basis(self, offer: Offer) -> Array:
+        """Linear terms first, as few paths support few terms. All level off far from the data."""
+        linear = self._standardised(offer)
+        bounded, leads = np.clip(linear, -4, 4), offer.leader == self._leaders
+        products = [bounded[list(term)].prod(axis=0) for term in self._products]
+        kinked = np.maximum(linear[0] - self._kinks, 0)
+        return np.vstack([np.ones(linear.shape[1]), linear[self._rows], *products, kinked, leads, leads * linear[0]])
 
-    def dates(self, market: Market) -> Sequence[Time]:
-        start = times_after(market, self.start_date, self._schedule_times(market))[:1] if self.relative else ()
-        return np.append(start, self._exercise_times(market)).tolist()
+    def __call__(self, offer: Offer) -> Array:
+        excess = weighted_sum(self._basis(offer)[: self._coefficients.size].T, self._coefficients)
+        return offer.gain + offer.size * excess
 
-    def payment_times(self, market: Market, times: Array) -> Array:
-        paid = super().payment_times(market, increasing_times(self.schedule, market.date, "schedule"))
-        exercised = self._schedule_times(market)
-        return np.maximum(paid, exercised)[place_of(exercised, times)]
 
-    def exposures(self, market: Market) -> Array:
-        if self.basket != "sum":
-            return super().exposures(market)
-        return basket_exposures(market, self.names(market), self.weights, self.relative)
+def _constant(value: float, offer: Offer) -> Array:
+    return np.full(offer.paths.size, value)
 
-    def start(self, market: Market, n_paths: int) -> SimpleNamespace:
-        names, times = self.names(market), np.maximum(self._exercise_times(market), 0)
-        forwards = np.array([market.asset(name).forward(times) for name in names]).T
-        weights = per_asset(1.0 if self.weights is None else self.weights, names, "weights")
-        if self.relative:
-            check_units(weights, strike=self.strike)
-        return SimpleNamespace(
-            weights=weights,
-            places=positions(names, market.names, "the market"),
-            pairs=average_weights(None, names) if len(names) > 1 else None,
-            growths=forwards[-1] / forwards,
-            alive=np.ones(n_paths),
-        )
 
-    def _describe(self, state: SimpleNamespace, now: Observation) -> Array | None:
-        """What the decision may depend on, by row and path; None on the start date."""
-        if self.relative and now.number == 0:
-            state.weights = state.weights / now.spots
-            return None
-        values, rows = now.spots * state.weights, np.zeros((_ROWS, now.n_paths))
-        if self.basket == "sum":
-            forward = weighted_sum(values, state.growths[now.number - self.relative])
-            rows[:_CORRELATION] = values.sum(axis=1), forward, np.sqrt((values**2).sum(axis=1))
-        else:
-            sign = 1 if self.basket == "min" else -1
-            leading = sign * np.sort(sign * values, axis=1)[:, :_CORRELATION].T
-            rows[: len(leading)], rows[_LEADER] = leading, (sign * values).argmin(axis=1)
-        if state.pairs is not None and not now.is_last:
-            rows[_CORRELATION] = now.pair_sum(state.pairs)
-        if now._step_variances is not None:
-            variances = now._step_variances[:, state.places]
-            shares = values**2 if self.basket == "sum" else rows[_LEADER, :, None] == np.arange(len(state.places))
-            rows[_VOL] = np.sqrt((shares * variances).sum(axis=1) / np.maximum(shares.sum(axis=1), 1e-300))
-        return rows
+def fit_rules(product: Exercisable, generator: PathGenerator, seed: int, scenario: Scenario) -> dict[int, Rule]:
+    """A rule for each date on which enough training paths have a choice, by the number of the observation."""
+    market = generator.market
+    times = increasing_times(product.dates(market), market.date, "its dates")
+    coming = np.flatnonzero(times > SAME_TIME).tolist()
+    if len(coming) < 2:
+        return {}
+    check_fits(
+        _FLOATS_PER_OFFER * product.count_offers(market, len(coming)) * product.training_paths,
+        "training",
+        "lower training_paths, or give fewer exercise dates",
+    )
+    recorder = _Recorder(product, market, times)
+    try:
+        recorder.run(generator, seed, scenario)
+    except CorrModelsError as error:
+        raise CorrModelsError(str(error).removeprefix("the payoff _Recorder: ")) from error
+    discounts, sign = market.discount(product.payment_times(market, times)), -1 if product.ended_by_issuer else 1
+    # By path: today's value of the cash to come, and what the hedges have earned by the time that it ends.
+    earned = np.hstack([block.earned for block in recorder.blocks])
+    values = np.zeros(earned.shape[1])
+    rules: dict[int, Rule] = {}
+    for number in reversed(coming):
+        cash, offer, earned_so_far = recorder.pop()
+        discount = discounts[number]
+        if offer is not None and offer.paths.size >= _PATHS_PER_REGRESSOR:
+            rule = Continuation(offer, values[offer.paths] / discount, earned[:, offer.paths] - earned_so_far)
+            advantage = sign * (offer.gain - rule(offer))
+            if times[number] > INSTANT:
+                rules[number], ends = rule, advantage >= 0
+                values[offer.paths[ends]] = discount * offer.gain[ends]
+                earned[:, offer.paths[ends]] = earned_so_far[:, ends]
+            elif advantage.mean() > 0:  # today's is one decision, which risk then holds as the spots move
+                rules[number] = functools.partial(_constant, -sign * np.inf)
+        values += discount * cash
+    return rules
 
-    def observe(self, state: SimpleNamespace, now: Observation) -> Array | None:
-        described = self._describe(state, now)
-        if described is None:
-            return None
-        gain = vanilla(self.kind, described[_UNDERLYING], self.strike)
-        if now.is_last:
-            return state.alive * gain
-        rule, open_paths = self._rules[now.number - self.relative], np.flatnonzero(state.alive * gain)
-        if rule is None:
-            return None
-        exercised = np.zeros(now.n_paths)
-        exercised[open_paths] = now.above(gain[open_paths], rule(described[:, open_paths]))
-        exercised *= state.alive
-        state.alive = state.alive - exercised
-        return exercised * gain
 
-    def prepare(self, generator: PathGenerator, seed: int) -> "BermudanBasketOption":
-        return self._retrained(generator, seed, Scenario(generator.market.dim))
+class _Record(NamedTuple):
+    """One date: its cash, its offer, and what the hedges have earned by then on the offer's paths."""
 
-    def _retrained(self, generator: PathGenerator, seed: int, scenario: Scenario) -> "BermudanBasketOption":
-        market, trained = generator.market, copy.copy(self)
-        times = self._exercise_times(market)
-        if times.size == 1:
-            return self
-        check_fits(
-            8 * _ROWS * times.size * self.training_paths,
-            "training",
-            "lower training_paths, or give fewer exercise dates",
-        )
-        recorder = _Recorder(self)
-        try:
-            recorder.run(generator, seed, scenario)
-        except CorrModelsError as error:
-            raise CorrModelsError(str(error).removeprefix("the payoff _Recorder: ")) from error
-        discounts = market.discount(self.payment_times(market, times))
-        trained._rules, values = [], np.zeros(0)
-        for time, discount in zip(times[::-1], discounts[::-1], strict=True):
-            described = np.hstack([block.pop() for block in recorder.blocks])
-            gain = vanilla(self.kind, described[_UNDERLYING], self.strike)
-            if not values.size:
-                values = discount * gain
-                continue
-            paths = np.flatnonzero(gain)
-            rule: Callable[[Array], Array] | None = None
-            if time == _AT_ONCE:  # one decision, which risk then holds as the spots move
-                rule = _worthless if discount * gain.mean() > values.mean() else None
-            elif paths.size >= _PATHS_PER_REGRESSOR:
-                rule = Continuation(described[:, paths], values[paths] / discount)
-                paths = paths[gain[paths] >= rule(described[:, paths])]
-                values[paths] = discount * gain[paths]
-            trained._rules.insert(0, rule)
-        return trained
+    cash: Array
+    offer: Offer | None
+    earned: Array
 
 
 class _Recorder(Payoff):
-    """Keeps an option's descriptions of each block of paths, on each exercise date."""
+    """Follows a product that is never ended, and keeps a record of each coming date for each block of paths."""
 
-    def __init__(self, option: BermudanBasketOption) -> None:
-        super().__init__(assets=option.assets, fixings=option.fixings)
-        self._option = option
-        self.blocks: list[list[Array]] = []
+    def __init__(self, product: Exercisable, market: Market, times: Array) -> None:
+        super().__init__(assets=product.assets, fixings=product.fixings)
+        self._product, self._times = product, times
+        self._carry = Carry([market.asset(name) for name in product.names(market)], times, product.trained_vol_shifts)
+        self.blocks: list[SimpleNamespace] = []
 
     def run(self, generator: PathGenerator, seed: int, scenario: Scenario) -> None:
-        portfolio, sampling = Portfolio(self, generator, seed), Sampling(seed)
-        for block in Blocks.of(self._option.training_paths, portfolio.plan.floats_per_path):
-            paths, view = moved_paths(portfolio.plan, sampling, block, scenario)
-            portfolio.values(paths, [view])
+        def record(portfolio: Portfolio) -> None:
+            self.blocks.clear()
+            moves = scenario.among(portfolio.simulated)
+            for block in Blocks.of(self._product.training_paths, portfolio.plan.floats_per_path):
+                paths, view = moved_paths(portfolio.plan, Sampling(seed), block, moves)
+                portfolio.values(paths, [view])
+
+        Portfolio(self, generator, seed).run(record)
+
+    def pop(self) -> _Record:
+        """The latest date that is left, over all blocks."""
+        cash, offers, earned = zip(*(block.records.pop() for block in self.blocks), strict=True)
+        offer = None if offers[0] is None else Offer(*map(np.hstack, zip(*offers, strict=True)))
+        return _Record(np.hstack(cash), offer, np.hstack(earned))
 
     def dates(self, market: Market) -> Sequence[Time]:
-        return self._option.dates(market)
+        return self._times.tolist()
 
-    def start(self, market: Market, n_paths: int) -> tuple[SimpleNamespace, list[Array]]:
-        self.blocks.append([])
-        return self._option.start(market, n_paths), self.blocks[-1]
+    def start(self, market: Market, n_paths: int) -> tuple[SimpleNamespace, SimpleNamespace]:
+        first = sum(block.n_paths for block in self.blocks)
+        self.blocks.append(SimpleNamespace(first=first, n_paths=n_paths, records=[], holdings=None))
+        return self._product.start(market, n_paths), self.blocks[-1]
 
-    def observe(self, state: tuple[SimpleNamespace, list[Array]], now: Observation) -> None:
-        described = self._option._describe(state[0], now)
-        if described is not None:
-            state[1].append(described)
+    def observe(self, state: tuple[SimpleNamespace, SimpleNamespace], now: Observation) -> None:
+        (own, block), product = state, self._product
+        cash = product.exercise_cash(own, now)
+        if now.time <= SAME_TIME:
+            return
+        self._hedge(own, block, now)
+        offer = None if now.is_last else product.exercise_offer(own, now)
+        earned = block.earned[:, [] if offer is None else offer.paths]
+        if offer is not None:
+            offer = offer._replace(paths=offer.paths + block.first)
+        block.records.append(_Record(np.broadcast_to(0.0 if cash is None else cash, now.n_paths), offer, earned))
+
+    def _hedge(self, own: SimpleNamespace, block: SimpleNamespace, now: Observation) -> None:
+        """Settle the hedges that were bought forward on the date before, and buy the next."""
+        holdings = self._product.exercise_hedges(own, now)
+        if block.holdings is None:
+            block.earned = np.zeros((len(holdings), now.n_paths))
+        else:
+            surprises = np.nan_to_num(now.spots - block.forwards) * now.market.discount(now.time)
+            block.earned += [np.einsum("pi,pi->p", shares, surprises) for shares in block.holdings]
+        if now.is_last:
+            block.holdings = block.forwards = None
+        else:
+            block.holdings = holdings
+            block.forwards = self._carry.next_forwards(now.spots, now.number, now.process_variances)

@@ -5,15 +5,15 @@ import xarray as xr
 
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError
-from corrmodels.analytics.expected_minimum import ExpectedMinimum
+from corrmodels.engine.generator import PathGenerator
 from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
+from corrmodels.models.wishart.process import WishartCovariance
 from corrmodels.payoffs.basket import BasketOption
 from corrmodels.payoffs.worst_and_best import BestOfOption, WorstOfOption
+from corrmodels.pricing.expected_minimum import ExpectedMinimum
 from corrmodels.pricing.portfolio import Payoffs, Portfolio
 from corrmodels.pricing.trade import Trade
-from corrmodels.processes.wishart import WishartCovariance
-from corrmodels.simulation.generator import PathGenerator
 
 _SUPPORTED = (
     "fourier_price takes a BasketOption with one positive weight and no others, or a BestOfOption or "
@@ -30,7 +30,7 @@ def fourier_price(payoffs: Payoffs, market: Market, process: WishartCovariance) 
     if not isinstance(process, WishartCovariance):
         raise CorrModelsError(f"process must be a WishartCovariance, not a {type(process).__name__}; use price")
     generator = PathGenerator(market, process)
-    portfolio = Portfolio(payoffs, generator, seed=0)
+    portfolio = Portfolio(payoffs, generator, seed=0, needs=["index"])
     prices = [trade.guarded(_price, trade, generator.process) for trade in portfolio.trades]
     result = portfolio.dataset({"price": ((), np.array(prices))})
     return result.assign_attrs(method="Fourier", process=type(process).__name__)
@@ -64,7 +64,7 @@ def _price(trade: Trade, process: WishartCovariance) -> float:
 
     loadings = np.vstack([np.eye(market.dim)[places], np.zeros(market.dim)])  # the strike comes last
     means = np.append(amounts * market.forwards(maturity)[places], payoff.strike)
-    least = ExpectedMinimum(means, lambda powers: process._law.price_moments(powers @ loadings, maturity))
+    least = ExpectedMinimum(means, lambda powers: process.law.price_moments(powers @ loadings, maturity))
 
     def call_or_put(*assets: int) -> float:
         """On the least of these assets."""

@@ -7,12 +7,13 @@ import xarray as xr
 
 from corrmodels._checks import array, listing
 from corrmodels._errors import CorrModelsError, warn
-from corrmodels.analytics import black
+from corrmodels.engine.generator import PathGenerator
+from corrmodels.engine.grid import increasing_times
+from corrmodels.market import black
+from corrmodels.market.market import index_is_foreign
 from corrmodels.payoffs.basket import IndexOption
 from corrmodels.pricing.portfolio import checked_generator
 from corrmodels.pricing.price import price
-from corrmodels.simulation.generator import PathGenerator
-from corrmodels.simulation.grid import increasing_times
 
 
 def index_smile(
@@ -25,15 +26,15 @@ def index_smile(
     executor: Any = None,
     **options: Any,
 ) -> xr.Dataset:
-    """``implied_vol`` and its ``stderr`` by ``moneyness``, the strike over the forward of the index's members.
+    """``implied_vol`` and its ``stderr`` by ``moneyness``, the strike over the index's forward.
 
     Several maturities give a ``maturity`` dimension. ``options`` are the keywords of ``price``.
     """
     market = checked_generator(generator).market
-    if quantos := [asset.name for asset in market.assets if asset.quanto]:
-        raise CorrModelsError(
-            f"the index has no known forward, and so no smile, with the quanto members {listing(quantos)}"
-        )
+    if index_is_foreign(market):
+        quantos = [asset.name for asset in market.assets if asset.quanto]
+        cause = f"the quanto members {listing(quantos)}" if quantos else "its quanto terms"
+        raise CorrModelsError(f"the index has no known forward, and so no smile, with {cause}")
     times = increasing_times(maturity, market.date, "maturity")
     ratios = array(moneyness, "moneyness")
     if ratios.ndim > 1 or not ratios.size or ratios.min() <= 0 or ratios.max() > 20:

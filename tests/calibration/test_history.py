@@ -10,7 +10,7 @@ from tests.calibration.markets import MATRIX, NAMES
 
 def histories(process, n_days, count, seed):
     """Daily closes, by history, after a year in which correlation forgets its start."""
-    market = cm.Market.flat([100] * process.dim, np.linspace(0.15, 0.4, process.dim))
+    market = cm.Market.flat([100] * process.dim, np.linspace(0.15, 0.4, process.dim), names=process.names)
     times = np.arange(252, 252 + n_days) / 252
     return cm.PathGenerator(market, process, dt=1 / 252).generate(times, count, seed, record="spot").spot.values
 
@@ -38,6 +38,7 @@ def closes():
     return pd.DataFrame(values, pd.bdate_range("2020-01-01", periods=len(values)), NAMES)
 
 
+@pytest.mark.study
 def test_intervals_cover_the_true_parameters_despite_gaps():
     process = cm.MRC(MATRIX, 3.0, MATRIX, 0.7)
     reports = [from_history(each).report for each in with_gaps(histories(process, 2500, 40, seed=2))]
@@ -73,6 +74,7 @@ def test_sampling_noise_is_not_taken_for_moving_correlation():
     assert any("cannot be told from 0" in note for note in still[0].notes)
 
 
+@pytest.mark.study
 def test_moving_vols_are_not_taken_for_moving_correlation():
     rng, found = np.random.default_rng(5), 0
     for each in histories(cm.ConstantCorrelation(MATRIX), 2000, 20, seed=5):
@@ -112,6 +114,7 @@ def test_rows_are_put_in_order_of_date_and_names_are_kept(closes):
     ("change", "message"),
     [
         (lambda closes: closes.assign(B=closes.B[::2]).ffill(), "closes of 'B' repeat the day before's on up to 5.%"),
+        (lambda closes: closes.assign(B=closes.B.drop(closes.index[100:140])).ffill(), "'B' repeat .* 40 in a row"),
         (lambda closes: closes.asfreq("D").ffill(), "has 365 rows a year"),
         (lambda closes: pd.concat([closes[:1000:20], closes[1000:]]), "has 1.. rows a year"),
     ],
@@ -149,3 +152,47 @@ def test_real_histories_show_moving_correlation(shared, name):
     assert 0 < fit.report.a_low < fit.report.a < fit.report.a_high
     assert np.abs(fit.process.c - np.log(pd.DataFrame(np.asarray(closes))).diff().corr()).mean(axis=None) < 0.15
     assert np.linalg.eigvalsh(fit.process.x0)[0] > -1e-10
+
+
+def mean_of_windows(returns, step=21):
+    starts = range(0, max(len(returns) - 252, 0) + 1, step)
+    return np.nanmean([returns.iloc[k : k + 252].corr(min_periods=60) for k in starts], axis=0)
+
+
+def history_with_crashes(n_days, seed):
+    """One month in ten has three times the vol, and a far higher correlation."""
+    rng = np.random.default_rng(seed)
+    wild = (np.arange(n_days) // 25 % 10 == 3)[:, None]
+    rho = np.where(wild, 0.85, 0.2)
+    moves = np.sqrt(rho) * rng.normal(size=(n_days, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n_days, 4))
+    return pd.DataFrame(100 * np.exp(np.cumsum(np.where(wild, 0.03, 0.01) * moves, axis=0)), columns=NAMES)
+
+
+@pytest.mark.parametrize("n_days", [130, 253, 400, 1500])
+def test_c_is_the_mean_correlation_of_plain_returns_over_years(n_days):
+    closes = history_with_crashes(n_days, seed=8)
+    fit = from_history(closes)
+    assert fit.process.c == pytest.approx(mean_of_windows(np.log(closes).diff()[1:], step=5), abs=0.01)
+    assert fit.report.average_c > fit.report.average_c_vol_scaled + 0.05
+    assert fit.process.satisfies("weak")
+
+
+def test_the_fitted_process_prices_a_swap_at_what_the_history_paid():
+    closes = history_with_crashes(1500, seed=9)
+    market = cm.Market.flat([100.0] * 4, 0.2, rate=0.0, names=NAMES)
+    swap = cm.price(cm.CorrelationSwap(1.0), cm.PathGenerator(market, from_history(closes).process), 1000, seed=1)
+    paid = mean_of_windows(np.log(closes).diff()[1:])[np.triu_indices(4, 1)].mean()
+    assert float(swap.price) == pytest.approx(paid, abs=0.03)  # today's x0 need not be at the mean
+
+
+def test_a_pair_too_sparse_for_any_year_takes_the_whole_history(closes):
+    sparse = closes.assign(A=closes.A.where(np.arange(len(closes)) % 20 < 3))
+    whole = np.log(sparse).diff().corr()
+    assert from_history(sparse).report.c.values[0] == pytest.approx(whole.A.values)
+
+
+@pytest.mark.parametrize("name", ["banknifty_members_to_2025-02-07", "dow29_close_2016_2022"])
+def test_real_histories_keep_their_realised_correlation(shared, name):
+    closes = read_history(shared / "data" / "histories" / f"{name}.csv")
+    paid = mean_of_windows(np.log(closes).diff()[1:])[np.triu_indices(closes.shape[1], 1)].mean()
+    assert from_history(closes).report.average_c == pytest.approx(paid, abs=0.005)

@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 import corrmodels as cm
 from corrmodels.calibration import implied_constant, implied_correlation
-from corrmodels.calibration._smiles import Run
-from corrmodels.calibration._target import Target
+from corrmodels.calibration.smiles import Run
+from corrmodels.calibration.target import Target
 from tests.calibration.markets import with_flat_index, with_index
 from tests.helpers import assert_within_errors
 

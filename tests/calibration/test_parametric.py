@@ -23,6 +23,7 @@ def test_each_period_s_parameters_come_back_from_their_smiles():
 
 
 @pytest.mark.parametrize("floor", [0.0, 0.4])
+@pytest.mark.study
 def test_a_floor_is_found_only_where_the_smile_has_one(floor):
     market = made_by(cm.ParametricLocalCorrelation(0.7, 8.0, floor), [0.4])
     process = parametric(market, 0.4, seed=1, dt=0.01).process

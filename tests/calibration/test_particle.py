@@ -97,6 +97,24 @@ def test_any_base_is_blended_to_the_same_smile(market, base):
     assert_fits(particle(market, 0.1, BASES[base], seed=3, n_paths=6000, dt=0.002).report)
 
 
+HIGH, LOW = cm.equicorrelation(4, 0.85), cm.equicorrelation(4, 0.1)
+DRIFTING = {
+    "falling MRC": cm.MRC(HIGH, 4.0, LOW, 0.05),
+    "rising MRC": cm.MRC(LOW, 4.0, HIGH, 0.05),
+    "Wishart on two rates": cm.Wishart(0.04 * HIGH, 400.0, -2.0, 0.02),
+    "common factor": cm.JacobiCorrelation(0.7, 8.0, 0.1, 0.1, cm.MRC(LOW, 1.0, LOW, 0.05)),
+}
+
+
+@pytest.mark.parametrize("base", DRIFTING)
+def test_a_base_far_from_its_level_reprices_the_first_month_of_a_long_fit(base):
+    market = with_flat_index(cm.Market.flat([100] * 4, 0.3), 0.23)
+    fit = particle(market, [1.0], DRIFTING[base], seed=1, n_paths=1000)
+    smile = priced_smile(cm.PathGenerator(market, fit.process), 0.08, [1.0], 2**14)
+    assert smile.stderr.max() < 2.5e-4
+    assert_within_errors(smile.implied_vol, smile.stderr, 0.23)
+
+
 def test_progress_counts_the_particles_and_then_the_report(market):
     calls = []
     particle(market, 0.1, seed=1, n_paths=1000, dt=0.01, progress=lambda *counts: calls.append(counts))

@@ -8,10 +8,10 @@ import pytest
 from scipy.special import ndtr
 
 import corrmodels as cm
-from corrmodels.analytics import black
 from corrmodels.calibration import parametric, particle
-from corrmodels.calibration._smiles import Run
-from corrmodels.calibration._target import Target
+from corrmodels.calibration.smiles import Run
+from corrmodels.calibration.target import Target
+from corrmodels.market import black
 from tests.calibration.markets import mrc, priced_smile, simulated_smile, with_index
 
 pytestmark = pytest.mark.study

@@ -1,4 +1,5 @@
 import datetime
+import inspect
 import json
 from pathlib import Path
 
@@ -44,7 +45,8 @@ def price(process):
 
 def test_every_built_in_process_has_a_sample():
     public = {kind for kind in vars(cm).values() if isinstance(kind, type)} - {cm.CorrelationProcess}
-    assert {kind for kind in public if issubclass(kind, cm.CorrelationProcess)} == set(map(type, MODELS.values()))
+    concrete = {kind for kind in public if issubclass(kind, cm.CorrelationProcess) and not inspect.isabstract(kind)}
+    assert concrete == set(map(type, MODELS.values()))
 
 
 def reloaded(process, folder):
@@ -104,7 +106,7 @@ def test_what_cannot_be_saved_is_refused_and_the_old_file_is_kept(process, messa
         (lambda text: text[:100], "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not a model written by save_model"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "upgrade corrmodels"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "upgrade corrmodels"),
         (lambda text: text.replace('"MRC"', '"load_model"'), "does not have"),
         (lambda text: text.replace('"kappa"', '"speed"'), "speed"),
         (lambda text: text.replace('"parameters"', '"terms"'), "'parameters' is missing"),
@@ -128,3 +130,8 @@ def test_a_missing_file_or_folder_is_refused(tmp_path):
         cm.save_model(MODELS["mrc"], None)
     with pytest.raises(cm.CorrModelsError, match="cannot write"):
         cm.save_model(MODELS["mrc"], tmp_path / "none" / "model.json")
+
+
+def test_a_saved_factor_over_a_process_opens():
+    process = cm.JacobiCorrelation(0.3, 2.0, 0.2, 0.8, MODELS["mrc-terms"], -0.5)
+    assert price(cm.load_model(SAMPLES / "jacobi-over-mrc-2.json")) == pytest.approx(price(process), rel=1e-9)

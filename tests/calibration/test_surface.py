@@ -11,9 +11,9 @@ from scipy.special import ndtr
 from scipy.stats import ncx2
 
 import corrmodels as cm
-from corrmodels.analytics import black
-from corrmodels.analytics.dupire import implied_vols
 from corrmodels.calibration import fit_surface, fit_surfaces
+from corrmodels.market import black
+from corrmodels.market.dupire import implied_vols
 from tests.calibration.markets import ssvi
 
 TERMS = {"name": "A", "spot": 100.0, "rate": 0.03}
@@ -172,6 +172,7 @@ def test_bad_input_is_refused(quotes, terms, message):
         fit_surface(quotes, **TERMS | terms)
 
 
+@pytest.mark.study
 def test_real_surfaces_are_free_of_arbitrage_and_near_the_traded_quotes(nse):
     errors = []
     for asset in (nse.index, *nse.assets[:12]):
@@ -224,3 +225,43 @@ def test_several_names_share_a_day_and_a_misspelt_one_does_not_lose_its_carry(da
 def test_a_few_quotes_whose_total_variance_falls_are_not_missed_in_silence():
     with pytest.warns(cm.CorrModelsWarning, match="vol points away, in root mean square"):
         fit_surface(pd.DataFrame({"expiry": [0.5, 1.0], "strike": 100.0, "vol": [0.4, 0.2]}), **TERMS)
+
+
+def test_many_expiries_are_fitted_a_few_at_a_time_and_still_smoothed():
+    quotes = vol_quotes(np.linspace(0.1, 3, 22))
+    assert fit_surface(quotes, **TERMS).error < 5e-5
+    fit = fit_surface(quotes.assign(vol=quotes.vol + np.random.default_rng(1).normal(0, 0.004, len(quotes))), **TERMS)
+    assert np.std(fit.quotes.fitted_vol - quotes.vol) < 0.002
+    last = fit.quotes[fit.quotes.time == 3]
+    np.testing.assert_allclose(last.fitted_vol, fit.implied_vol(3.0, last.moneyness), atol=3e-5)
+
+
+def test_a_bid_and_an_ask_count_without_volume_and_a_price_outside_them_does_not():
+    quotes = price_quotes().assign(bid=lambda q: 0.99 * q.price, ask=lambda q: 1.01 * q.price, volume=0)
+    fit = fit_surface(quotes.drop(columns="price"), **TERMS)
+    np.testing.assert_allclose(fit.quotes.vol, vol_quotes().vol, atol=1e-9)
+    assert len(fit.refitted(fit.asset).surface.quotes) == len(fit.quotes)
+    with pytest.raises(cm.CorrModelsError, match="126 not traded"):
+        fit_surface(quotes.assign(price=1.2 * quotes.price), **TERMS)
+
+
+def test_vols_out_of_the_money_beat_those_in_it_at_other_strikes():
+    quotes = vol_quotes().assign(type=np.resize(["call", "put"], 63))
+    inside = (quotes.strike < 100 * np.exp(0.03 * quotes.expiry)) == (quotes.type == "call")
+    fit = fit_surface(quotes.assign(vol=quotes.vol + 0.04 * inside), **TERMS)
+    assert list(fit.dropped.index) == list(quotes.index[inside])
+    assert fit_surface(quotes.assign(type="call"), **TERMS).dropped.empty
+
+
+def test_an_option_under_several_roots_takes_the_quote_of_the_most_traded_standard_one():
+    quotes = vol_quotes([0.5])
+    roots = [("A", 5, 0.001), ("AW", 50, 0), ("A1", 500, 0.1)]
+    listed = [quotes.assign(root=root, volume=volume, vol=quotes.vol + off) for root, volume, off in roots]
+    assert list(fit_surface(pd.concat(listed), **TERMS).quotes.root) == ["AW"] * 21
+
+
+def test_moneyness_is_not_taken_for_strikes():
+    with pytest.raises(cm.CorrModelsError, match="look like moneyness"):
+        fit_surface(vol_quotes().assign(strike=lambda q: q.strike / 100), **TERMS)
+    with pytest.warns(cm.CorrModelsWarning, match="look like moneyness"):
+        fit_surface(vol_quotes([1.0]), **TERMS | {"spot": 190.0})

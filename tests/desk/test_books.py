@@ -6,7 +6,7 @@ import QuantLib as ql
 
 import corrmodels as cm
 import corrmodels_desk as desk
-from corrmodels_desk._books import objects
+from corrmodels_desk._books import classes
 
 MODEL = '[models.m]\ntype = "ConstantCorrelation"\nmatrix = 0.5\n'
 TRADE = '[trades.t]\ntype = "IndexOption"\nkind = "call"\nstrike = 100\nmaturity = "3M"\n'
@@ -24,6 +24,8 @@ PAYOFFS = {
     "BasketOption": f"{OPTION}, weights = {{ A = 1, B = -1 }}",
     "BermudanBasketOption": f'kind = "put", strike = 170, {DATES}, weights = 1, training_paths = 2000',
     "BestOfOption": OPTION,
+    "CliquetOption": "schedule = [0.1, 0.2], local_floor = 0.0",
+    "LookbackOption": 'kind = "call", strike = "none", maturity = 0.1',
     "CorrelationOption": 'kind = "call", strike = 0.4, maturity = "3M", pairs = ["A", "B"]',
     "CorrelationSpreadOption": 'kind = "call", strike = 0, maturity = "3M", first = ["A", "B"], '
     'second = [["A", "C", 0.5], ["B", "C", 0.5]]',
@@ -88,21 +90,21 @@ def test_the_stored_book_gives_the_prices_of_the_same_objects_in_python(samples)
         )
 
 
-@pytest.mark.parametrize("name", objects.payoffs())
+@pytest.mark.parametrize("name", classes.payoffs())
 def test_every_payoff_can_be_named(read, name):
     book = read(f'trades.t = {{ type = "{name}", {PAYOFFS[name]} }}\n{MODEL}')
     assert type(book.trades["t"]) is getattr(cm, name)
     assert book.price(n_paths=200, seed=1).stderr.item() > 0
 
 
-@pytest.mark.parametrize("name", objects.processes())
+@pytest.mark.parametrize("name", classes.processes())
 def test_every_process_can_be_named(read, name):
     book = read(f'models.m = {{ type = "{name}", {PROCESSES[name]} }}\n{TRADE}')
     assert type(book.models["m"].process) is getattr(cm, name)
     assert book.price(n_paths=200, seed=1).price.item() > 0
 
 
-@pytest.mark.parametrize("name", objects.schemes())
+@pytest.mark.parametrize("name", classes.schemes())
 def test_every_scheme_can_be_named(read, name):
     process = "Wishart" if name.startswith("Wishart") else "MRC"
     book = read(f'models.m = {{ type = "{process}", {PROCESSES[process]}, scheme = "{name}" }}\n{TRADE}')
@@ -164,7 +166,7 @@ def test_fixings_are_never_adjusted_closes(trade, write):
     generator = cm.PathGenerator(MARKET, cm.ConstantCorrelation(np.eye(3)))
     assert cm.price(trade(terms), generator, 100, 1).price == cm.price(expected, generator, 100, 1).price
     write("Date,Ticker,Adj Close\n2024-12-02,A,120\n", "closes.csv")
-    with pytest.raises(cm.CorrModelsError, match="no column 'close'"):
+    with pytest.raises(cm.CorrModelsError, match="a contract fixes on the close that traded"):
         trade(terms)
 
 
@@ -240,3 +242,40 @@ def test_the_example_book_suits_any_market(market):
     assert list(results.model) == ["constant", "MRC"]
     assert np.isfinite(results.price).all()
     assert (results.price.sel(payoff="index call 100%") > 0).all()
+
+
+WATCHING = [
+    'type = "Autocallable", schedule = { every = "3M", end = "6M" }, knock_in = 0.9, knock_in_observed = "daily"',
+    'type = "Autocallable", schedule = [2025-03-20, 2025-06-20], lizard_periods = 1, lizard_barrier = 0.5',
+    'type = "LookbackOption", kind = "put", strike = 1, maturity = 2025-03-20',
+    'type = "VarianceSwap", assets = ["A"], maturity = 2025-12-19',
+    'type = "CorrelationSwap", maturity = 2025-03-20',
+    'type = "BarrierBasketOption", kind = "put", strike = 200, maturity = 2025-03-20, weights = 1, barrier = 99, '
+    'barrier_type = "down-and-out"',
+]
+
+
+@pytest.mark.parametrize("terms", WATCHING)
+def test_a_books_calendar_tells_a_holiday_from_a_missing_close(read, write, terms):
+    days = [each.ISO() for each in ql.TARGET().businessDayList(ql.Date(20, 12, 2024), ql.Date(6, 2, 2025))]
+
+    def price(days):
+        write(
+            "date,A,B,C\n" + "".join(f"{each},{100 + k % 3},{50 + k % 2},{20 + k % 4}\n" for k, each in enumerate(days))
+        )
+        trade = f'{terms}, start_date = 2024-12-20, fixings = {{ file = "table.csv" }}'
+        return read(f'calendar = "TARGET"\ntrades.t = {{ {trade} }}\n{MODEL}').price(n_paths=64, seed=1)
+
+    assert not price(days).warnings.item()
+    with pytest.raises(cm.CorrModelsError, match=r"no fixing of .* on 2025-01-15"):
+        price([each for each in days if each != "2025-01-15"])
+
+
+def test_a_books_calendar_leaves_other_trades_as_they_are(read):
+    trades = "".join(f'trades.{name} = {{ type = "{name}", {terms} }}\n' for name, terms in PAYOFFS.items())
+    plain, dated = (read(f"{top}{trades}{MODEL}").trades for top in ("", 'calendar = "Japan"\n'))
+    changed = {name for name in plain if list(plain[name].dates(MARKET)) != list(dated[name].dates(MARKET))}
+    on_returns = {name for name in plain if name.startswith("Co")} | {"VarianceDispersion", "VolatilitySwap"}
+    assert changed == on_returns | {"BarrierBasketOption"}
+    with pytest.raises(cm.CorrModelsError, match=r"the calendar of .* did you mean 'TARGET'"):
+        read(f'calendar = "TARGT"\n{MODEL}{TRADE}')

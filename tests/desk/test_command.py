@@ -1,8 +1,10 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -40,15 +42,46 @@ def black(spot):
     return ql.BlackCalculator(call, spot * np.exp(0.03), 0.2, np.exp(-0.03))
 
 
-def test_with_no_arguments_it_prices_the_example_as_init_writes_it(run, tmp_path):
+def differences(text):
+    """By trade and model: the difference, its error and its percentage."""
+    table = re.search(r"Difference from constant\n(.*?)\n(\n|```)", text, re.DOTALL)[1]
+    heading, _, *lines = re.sub("[,±]", "", table).splitlines()
+    assert heading.split() == ["trade", "MRC", "%", "calibrated", "%"]
+    return {name: np.array(cells, float).reshape(2, 3) for name, *cells in (line.rsplit(maxsplit=6) for line in lines)}
+
+
+def test_with_no_arguments_it_prints_the_readmes_table(run):
     status, table, notes = run("price")
     assert status == 0
-    assert ["trade", "constant", "MRC"] in [line.split() for line in table.splitlines()]
+    assert ["trade", "constant", "MRC", "calibrated"] in [line.split() for line in table.splitlines()]
     assert "illustrative" in notes
+    assert max(map(len, (table + notes).splitlines())) <= 80
+    printed, shown = differences(table), differences((Path(__file__).parents[2] / "README.md").read_text("utf-8"))
+    assert list(printed) == list(shown)
+    for name, row in printed.items():  # processors differ in the last bits, which a fit magnifies
+        assert (np.abs(row - shown[name])[:, :2] <= 0.25 * row[:, 1:2]).all(), name
+        assert row[:, 2] == pytest.approx(shown[name][:, 2], abs=0.3, rel=0.02), name
+    for name in ("index put 90%", "worst-of put", "autocallable", "dispersion"):
+        assert abs(printed[name][1, 0]) > 4 * printed[name][1, 1]
+
+
+def test_init_writes_the_example(run, tmp_path):
     assert run("init", tmp_path / "new")[0] == 0
-    books = desk.read_book(tmp_path / "new" / "book.toml"), desk.example_book()
+    models = {"m": cm.ConstantCorrelation(cm.equicorrelation(30, 0.5))}
+    books = desk.read_book(tmp_path / "new" / "book.toml", models=models), desk.example_book(models=models)
     written, shipped = (book.price(n_paths=16, control_variates=False) for book in books)
     assert written.equals(shipped)
+    assert books[0].text == books[1].text
+
+
+def test_a_book_fits_a_model_as_it_is_read(run, book, trio):
+    fitted = 'models.fitted = { fit = "particle", maturity = "1M", base = 0.4, n_paths = 2000 }'
+    book.write_text(BOOK.replace("[trades", f"{fitted}\n[trades"))
+    market = desk.read_market(trio)
+    expected = cm.calibration.particle(market, 28 / 365, cm.equicorrelation(3, 0.4), seed=1, n_paths=2000)
+    np.testing.assert_array_equal(desk.read_book(book).models["fitted"].process.blend, expected.process.blend)
+    book.write_text(book.read_text().replace('maturity = "1M", ', ""))
+    assert "needs a maturity" in run("price", book)[2]
 
 
 def test_the_example_takes_few_paths(run, trio):
@@ -89,6 +122,17 @@ def test_risk_and_a_ladder_against_black(run, book):
     assert len(figures(output, measure="pair_risk")) == 6
     table = run(*arguments)[1]
     assert all(title in table for title in ("by asset", "to parameters", "Change in price"))
+
+
+def test_a_ladder_holds_quotes_from_a_book_or_a_flag(run, book, write, tmp_path):
+    held = write(BOOK + '[ladder]\nvol = [0.0]\nhold = "strike"\n', "held.toml")
+    assert "implied vols held by strike" in run("risk", held, "--paths", 200)[1]
+    arguments = "--spot-shifts=-10%", "--index-vol-shifts=1%", "--hold", "moneyness", "--out", tmp_path / "held.csv"
+    assert "index_vol moves nothing" in run("risk", held, *arguments)[2]
+    table = desk.read_results(tmp_path / "held.csv")
+    row = table[table["index_vol_shift"] == 0.01].iloc[0]
+    assert abs(row["value"] - black(90).value() + black(100).value()) < 4 * row["stderr"]
+    assert table.attrs["ladder_hold"] == "moneyness"
 
 
 def test_a_books_own_risk_and_ladder_settings(run, samples):
@@ -269,6 +313,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_old_file(book, write, t
 
 
 @pytest.mark.parametrize("name", ["dax-2010-10-04", "banknifty-2025-02-07"])
+@pytest.mark.study
 def test_the_example_book_on_real_markets(run, shared, name):
     status, output, _ = run("price", "--market", shared / "data" / name, "--paths", 500, "--json")
     constant, mrc = figures(output, payoff="index call 100%")

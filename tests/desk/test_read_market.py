@@ -7,7 +7,7 @@ import pytest
 
 import corrmodels as cm
 import corrmodels_desk as desk
-from corrmodels.analytics.dupire import LocalVolSurface
+from corrmodels.market.dupire import LocalVolSurface
 
 JUNE, MARCH = 133 / 365, 392 / 365
 
@@ -256,6 +256,7 @@ def test_the_real_dax(shared):
 
 
 @pytest.mark.parametrize("name", ["banknifty-2025-02-07", "nifty50-2025-02-07"])
+@pytest.mark.study
 def test_every_real_quote_is_used_or_reported(shared, name):
     folder = shared / "data" / name
     market = desk.read_market(folder)
@@ -318,3 +319,16 @@ def test_a_decimal_comma_does_not_shift_a_row_into_its_empty_last_cell(trio):
     (trio / "forwards.csv").write_text("name,expiry,forward,note\nA,1Y,103,\nB,1Y,51,5,\n")
     with pytest.raises(cm.CorrModelsError, match=r"cell C3: .* write 51\.5"):
         desk.read_market(trio)
+
+
+def test_an_index_without_vols_has_the_forward_that_is_stated(trio):
+    edit(trio / "assets.csv", "TRIO,1000,,0.2", "TRIO,1000,,")
+    assert desk.read_market(trio).index is None
+    (trio / "forwards.csv").write_text("name,days,forward\nTRIO,365,1010\n")
+    market = desk.read_market(trio)
+    assert market.index_forward([1.0, 2.0]) == pytest.approx([1010, 1010 * np.exp(0.03)])
+    with pytest.raises(cm.CorrModelsError, match="no index vols"):
+        cm.calibration.particle(market, 1.0)
+    (trio / "forwards.csv").unlink()
+    (trio / "assets.csv").write_text("name,spot,weight,vol,dividend_yield\nA,100,1,0.2,\nTRIO,1000,,,0.02")
+    assert desk.read_market(trio).index_forward(2.0) == pytest.approx(1000 * np.exp(0.02))

@@ -256,12 +256,13 @@ def test_real_grids(shared):
     ("name", "separator", "dates", "columns"),
     [
         ("aapl_semicolon_2025-04-17.csv", ";", "%d/%m/%Y", ["implied_volatility", "mark"]),
-        ("yahoo_aapl_chain_2025-03.csv", ",", "%m/%d/%Y", ["impliedVolatility", "lastPrice"]),
+        ("yahoo_aapl_chain_2025-03.csv", ",", "%m/%d/%Y", ["impliedVolatility", "mid"]),
     ],
 )
 def test_real_chains(shared, name, separator, dates, columns):
     path = shared / "data" / "as-saved" / name
     read, file = desk.read_vols(path), pd.read_csv(path, sep=separator)
+    file["mid"] = ((file.bid + file.ask) / 2).where(file.bid > 0)
     assert list(read["expiry"]) == list(pd.to_datetime(file["expiration"], format=dates).dt.date)
     assert list(read["type"]) == list(file["type"])
     np.testing.assert_allclose(read[["vol", "price", "strike", "volume"]], file[[*columns, "strike", "volume"]])

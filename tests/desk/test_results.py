@@ -135,8 +135,8 @@ def test_implied_correlations_keep_their_errors(tmp_path):
 
 
 def test_a_later_format_and_other_files_are_refused(samples, write):
-    later = (samples / "results" / "prices.json").read_text().replace('"format_version": 1', '"format_version": 2')
-    with pytest.raises(cm.CorrModelsError, match="reads up to 1"):
+    later = (samples / "results" / "prices.json").read_text().replace('"format_version": 1', '"format_version": 3')
+    with pytest.raises(cm.CorrModelsError, match="reads up to 2"):
         desk.read_results(write(later, "later.json"))
     with pytest.raises(cm.CorrModelsError, match="cannot be read as results"):
         desk.read_results(samples / "market" / "assets.csv")

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from corrmodels.engine.seeds import path_streams
 from corrmodels.kernels import elementary, linalg, packed, random
 from corrmodels.kernels.jit import kernel
 from corrmodels.kernels.lanes import LANES, load, store
-from corrmodels.kernels.sphere import sphere_step
-from corrmodels.simulation.seeds import path_streams
+from corrmodels.models.mrc.kernels.sphere import sphere_step
 from tests.helpers import assert_mean
 
 WORD = 2**64 - 1

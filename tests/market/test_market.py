@@ -31,10 +31,14 @@ def test_dividends_come_off_the_forward():
     assert asset.forward(2.0) == pytest.approx((100 * math.exp(0.025) - 4) * 0.9 * math.exp(0.075))
 
 
-def test_dividends_take_dates_and_those_up_to_today_are_gone():
+def test_dividends_take_dates_and_those_up_to_today_are_past():
     dividends = [cm.Dividend(day, cash=4.0) for day in ("2030-01-01", "2030-03-15", "2029-03-15")]
     market = cm.Market.flat(100, 0.2, date="2030-01-01").with_asset("S0", dividends=dividends)
     assert market.assets[0].dividends == (cm.Dividend(73 / 365, cash=4.0),)
+    assert market.assets[0].past_dividends == (cm.Dividend(-292 / 365, cash=4.0), cm.Dividend(0.0, cash=4.0))
+    assert market.forwards(0.0) == 100
+    assert market.with_asset("S0", spot=90.0).assets[0].past_dividends == market.assets[0].past_dividends
+    assert market.with_asset("S0", dividends=[]).assets[0].past_dividends == ()
 
 
 def test_weights_follow_their_names_when_assets_are_reordered():

@@ -42,3 +42,11 @@ def cash_flows(payoff, path, smoothing=0.0):
 def black(kind, forward, strike, deviation):
     """Undiscounted."""
     return ql.blackFormula(ql.Option.Call if kind == "call" else ql.Option.Put, strike, forward, deviation)
+
+
+def quantlib_process(place, rate=RATE, spot=None, vol=None):
+    """That of the asset at ``place``."""
+    days = ql.Actual365Fixed()
+    curves = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, each, days)) for each in (YIELDS[place], rate))
+    vols = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), vol or VOLS[place], days))
+    return ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot or SPOTS[place])), *curves, vols)

@@ -4,7 +4,7 @@ from scipy import stats
 
 import corrmodels as cm
 from tests.helpers import assert_within_errors
-from tests.processes.catalogue import BASE, MARKET, PROCESSES
+from tests.models.catalogue import BASE, MARKET, PROCESSES
 
 SPREAD = cm.CorrelationSpreadOption("call", 0.0, 0.5, ("A", "B"), ("A", "C"), "instantaneous")
 C = cm.equicorrelation(3, 0.5)

@@ -142,7 +142,7 @@ def test_dividends_count_as_returns_unless_adjusted():
     [
         (lambda: cm.VolatilitySwap(1, 20), "strike .*0.2 for a vol"),
         (lambda: cm.VarianceSwap(1, 0.04, cap=0.01), "cap .*at least 0.04"),
-        (lambda: cm.VarianceSwap(1, dividend_adjusted=True), "index is not adjusted"),
+        (lambda: cm.VarianceSwap(1, fixings_adjusted=True), "needs dividend_adjusted"),
         (lambda: cm.VarianceSwap(1, weights=[1, 1, 1]), "must sum to 1, not 3"),
         (lambda: cm.VarianceSwap(1, schedule=[0.25, 0.5, 0.75, 1]), "4 returns a year.*annualisation"),
         (lambda: cm.VarianceSwap(TODAY + 90, schedule=business_days(TODAY, TODAY + 58)), "over 32 days"),

@@ -80,3 +80,61 @@ def test_risk(n_seeds):
         place = 0 if name == "pair_risk" else ...
         figures = ([each[label].values[place] for each in results] for label in (name, f"{name}_stderr"))
         assert_coverage(*figures, truth)
+
+
+ONE_ASSET = cm.PathGenerator(cm.Market.flat(100, 0.2, rate=0.0), cm.ConstantCorrelation([[1]]))
+
+
+def chance_above(level):
+    return norm.cdf(np.log(100 / level) / 0.2 - 0.1)
+
+
+def call_value(strike):
+    return 100 * norm.cdf(np.log(100 / strike) / 0.2 + 0.1) - strike * chance_above(strike)
+
+
+JUMPS = {
+    "digital": (cm.Autocallable([1.0], trigger=1.2, coupon=1.0), 1 + chance_above(120)),
+    "far digital": (cm.Autocallable([1.0], trigger=1.5, coupon=1.0), 1 + chance_above(150)),
+    "knock-out": (
+        cm.BarrierBasketOption("call", 100, 1.0, [1], 120, "up-and-out", schedule=[1.0]),
+        call_value(100) - call_value(120) - 20 * chance_above(120),
+    ),
+    "call": (cm.BasketOption("call", 100, 1.0, [1]), call_value(100)),
+}
+JUMPING = {name: payoff for name, (payoff, _) in JUMPS.items()}
+
+
+@pytest.mark.parametrize(
+    ("reductions", "n_seeds"),
+    [(("sobol",), 60)] + [pytest.param(each, 300, marks=pytest.mark.study) for each in REDUCTIONS if "sobol" in each],
+)
+def test_sobol_errors_of_payoffs_that_jump(reductions, n_seeds):
+    estimates, errors = prices(JUMPING, ONE_ASSET, n_seeds, reductions)
+    assert np.min(errors) > 1e-6
+    assert_coverage(estimates, errors, [truth for _, truth in JUMPS.values()])
+
+
+@pytest.mark.study
+def test_sobol_errors_of_a_smile():
+    smiles = [cm.index_smile(ONE_ASSET, 1.0, [0.8, 1.0, 1.2], 4096, seed, 1, sobol=True) for seed in range(300)]
+    assert_coverage([each.implied_vol for each in smiles], [each.stderr for each in smiles], 0.2)
+
+
+@pytest.mark.study
+def test_risk_and_ladders_of_a_digital():
+    digital, truth = JUMPS["digital"]
+    risks = [cm.risk(digital, ONE_ASSET, 4096, seed, 1) for seed in range(300)]
+    delta = norm.pdf(norm.ppf(chance_above(120))) / 20
+    assert_coverage([each.delta for each in risks], [each.delta_stderr for each in risks], delta)
+    ladders = [cm.ladder(digital, ONE_ASSET, 4096, seed, 1, spot=[0.1]) for seed in range(300)]
+    change = 1 + chance_above(120 / 1.1) - truth
+    assert_coverage([each.change for each in ladders], [each.change_stderr for each in ladders], change)
+
+
+def test_an_exact_price_has_no_error_under_sobol():
+    book = {"bond": cm.Autocallable([1.0], trigger=1e-3, coupon=0.05), "forward": cm.BasketOption("call", 0, 1.0, [1])}
+    assert cm.price(book["bond"], ONE_ASSET, 4096, 1, sobol=True).stderr < 1e-14
+    result = cm.price(book, ONE_ASSET, 4096, 1, sobol=True, control_variates=True)
+    assert result.price.values == pytest.approx([1.05, 100])
+    assert result.stderr.max() < 1e-9

@@ -1,10 +1,13 @@
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.stats import norm
 
 import corrmodels as cm
+from corrmodels.payoffs.exercise import Exercisable, Offer
 from tests.helpers import assert_within_errors
 from tests.quantlib import desk
 
@@ -30,10 +33,7 @@ def generator(spots, vols=0.2, rate=0.06, yields=0.0, correlation=0.0):
 
 @pytest.mark.parametrize(
     ("dim", "spot"),
-    [
-        case if case in [(2, 110), (3, 90), (5, 100)] else pytest.param(*case, marks=pytest.mark.study)
-        for case in INTERVALS
-    ],
+    [case if case in [(2, 110), (3, 90)] else pytest.param(*case, marks=pytest.mark.study) for case in INTERVALS],
 )
 def test_max_calls_are_within_half_a_percent_of_the_published_intervals(dim, spot):
     option = cm.BermudanBasketOption("call", 100, np.arange(1, 10) / 3, basket="max")
@@ -89,6 +89,7 @@ def test_a_ladder_trains_again_for_each_scenario(spot):
     assert result.change[0, 1] == 0
 
 
+@pytest.mark.study
 def test_the_rule_sees_a_stochastic_vol():
     days, spot = range(30, 361, 30), ql.QuoteHandle(ql.SimpleQuote(100.0))
     heston = ql.HestonProcess(desk.curve(0.1), desk.curve(0.0), spot, 0.04, 1.0, 0.09, 0.6, 0.0)
@@ -111,13 +112,15 @@ def test_a_call_without_dividends_is_european():
 
 
 def test_the_rule_never_sees_the_paths_that_it_prices(monkeypatch):
-    seen, spots = [], cm.Observation.spots.fget
-    monkeypatch.setattr(cm.Observation, "spots", property(lambda now: seen.append(spots(now)) or seen[-1]))
+    by_observation, spots = {}, cm.Observation.spots.fget
+    monkeypatch.setattr(cm.Observation, "spots", property(lambda now: by_observation.setdefault(now, spots(now))))
     cm.price(dataclasses.replace(PUT, schedule=[0.5, 1], training_paths=1000), generator([36]), 1000, seed=1)
+    seen = list(by_observation.values())
     assert len(seen) == 4
     assert not np.intersect1d(seen[:2], seen[2:]).size
 
 
+@pytest.mark.study
 def test_the_rule_gains_from_seeing_correlation(monkeypatch):
     process = cm.MRC(np.eye(2), 0.5, np.eye(2), 1.0)
     paths = cm.PathGenerator(cm.Market.flat([100, 100], 0.3, 0.1, [0.2, 0.2]), process, dt=0.1)
@@ -175,3 +178,49 @@ def test_a_seed_fixes_the_price_on_any_number_of_threads():
 def test_bad_terms_are_named(terms, message):
     with pytest.raises(cm.CorrModelsError, match=message):
         cm.price(cm.BermudanBasketOption("put", 100, QUARTERS, **terms), generator([100]))
+
+
+def test_a_payoff_that_holds_a_bermudan_must_prepare_it():
+    class Holder(cm.Payoff):
+        def __init__(self, option):
+            super().__init__()
+            self.dates_of, self.start, self.observe_it = option.dates, option.start, option.observe
+
+        def dates(self, market):
+            return self.dates_of(market)
+
+        def observe(self, state, now):
+            return self.observe_it(state, now)
+
+    paths = generator([36])
+    with pytest.raises(cm.CorrModelsError, match="must call its prepare"):
+        cm.price(Holder(PUT), paths, 100, seed=1)
+    result = cm.price(Holder(PUT.prepare(paths, 2)), paths, 20_000, seed=1)
+    assert_within_errors(result.price, result.stderr, optimal_put())
+
+
+class CallableNote(Exercisable):
+    """It pays 2 at half a year and the share at one year, unless the issuer ends it for 100 on the first date."""
+
+    training_paths, ended_by_issuer = 5000, True
+
+    def dates(self, market):
+        return [0.5, 1.0]
+
+    def start(self, market, n_paths):
+        return SimpleNamespace(alive=np.ones(n_paths))
+
+    def exercise_cash(self, state, now):
+        return now.spots[:, 0] if now.is_last else np.full(now.n_paths, 2.0)
+
+    def exercise_hedges(self, state, now):
+        return [np.ones((now.n_paths, 1))]
+
+    def exercise_offer(self, state, now):
+        paths, size = np.arange(now.n_paths), 100 + now.spots[:, 0]
+        return Offer(paths, np.full(paths.size, 100.0), size, now.spots.T / size, np.zeros((0, paths.size)), 0 * paths)
+
+
+def test_an_issuer_ends_a_note_when_that_costs_less():
+    result = cm.price(CallableNote(), generator([100], rate=0.0), 4096, seed=1, sobol=True)
+    assert_within_errors(result.price, result.stderr, 102 - 100 * (2 * norm.cdf(0.1 * 0.5**0.5) - 1))

@@ -3,7 +3,7 @@ import pytest
 import QuantLib as ql
 
 import corrmodels as cm
-from corrmodels.analytics import black
+from corrmodels.market import black
 from tests.helpers import assert_within_errors
 
 MARKET = cm.Market.flat([100.0, 90.0], 0.2, rate=0.03, dividend_yields=[0.01, 0.02], names=["A", "B"])

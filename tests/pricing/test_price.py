@@ -23,7 +23,7 @@ def black_scholes(spot, strike, vol, t, rate=0.05, dividend_yield=0.01):
 
 def test_one_payoff_gives_scalars_and_a_mapping_shares_paths():
     alone = cm.price(CALL, MRC, 20_000, seed=1)
-    book = cm.price({"long": CALL, "short": cm.BasketOption("call", 52, 1.0, [0, 1, 0], notional=-2)}, MRC, 20_000, 1)
+    book = cm.price({"long": CALL, "short": cm.BasketOption("call", 52, 1.0, {"B": 1}, notional=-2)}, MRC, 20_000, 1)
     assert alone.price.dims == ()
     assert list(book.payoff) == ["long", "short"]
     np.testing.assert_allclose(book.price, [alone.price, -2 * alone.price])
@@ -31,8 +31,9 @@ def test_one_payoff_gives_scalars_and_a_mapping_shares_paths():
 
 
 def test_the_standard_error_is_that_of_the_paths():
+    call = cm.BasketOption("call", 52, 1.0, [0, 1, 0])  # on every name, as the generated paths are
     spots = CONSTANT.generate([1.0], 30_001, seed=1).spot.sel(asset="B").values
-    cash, result = math.exp(-0.05) * np.maximum(spots - 52, 0), cm.price(CALL, CONSTANT, 30_001, seed=1)
+    cash, result = math.exp(-0.05) * np.maximum(spots - 52, 0), cm.price(call, CONSTANT, 30_001, seed=1)
     np.testing.assert_allclose([result.price, result.stderr], [cash.mean(), cash.std(ddof=1) / math.sqrt(30_001)])
 
 
@@ -49,14 +50,6 @@ def test_a_local_vol_of_one_over_the_level_gives_bacheliers_price():
     book = {str(strike): cm.IndexOption("call", strike, 1.0) for strike in strikes}
     result, d = cm.price(book, generator, 200_000, seed=1), (100 - strikes) / 15
     assert_within_errors(result.price, result.stderr, 15 * (d * norm.cdf(d) + norm.pdf(d)))
-
-
-def test_steep_skews_get_shorter_default_steps():
-    def steps(slope):
-        market = MARKET.with_asset("A", vol=cm.LocalVol([0], [60, 140], [[0.5 + slope, 0.5 - slope]]))
-        return cm.price(CALL, CONSTANT.replace(market=market), 2).attrs["n_steps"]
-
-    assert (steps(0.0), steps(0.1), steps(0.3)) == (1, 252, 504)
 
 
 def test_an_index_with_a_quanto_member_has_no_smile():
@@ -121,3 +114,20 @@ def test_paths_are_added_until_the_tolerance_is_met():
 def test_bad_trades_are_refused_with_the_cause(payoff, cause):
     with pytest.raises(cm.CorrModelsError, match=cause):
         cm.price(payoff(), CONSTANT, 100)
+
+
+def test_a_trades_controls_do_not_depend_on_the_other_trades():
+    market = cm.Market.flat([100, 50, 20], 0.25)
+    generator = cm.PathGenerator(market, cm.ConstantCorrelation(cm.equicorrelation(3, 0.5)))
+    trades = {
+        "wide": cm.WorstOfOption("put", 1.0, 1.0),
+        "narrow": cm.WorstOfOption("put", 1.0, 1.0, assets=["S2", "S0"]),
+        "alike": cm.WorstOfOption("put", 0.9, 1.0),
+    }
+    together = cm.price(trades, generator, 4000, seed=1, control_variates=True)
+    for name in ("narrow", "alike"):
+        apart = cm.price(
+            {name: trades[name], "all": cm.IndexOption("put", 100, 1.0)}, generator, 4000, seed=1, control_variates=True
+        )
+        for figure in ("price", "stderr"):
+            assert apart[figure].values[0] == pytest.approx(together[figure].sel(payoff=name).item(), rel=1e-8)

@@ -85,6 +85,7 @@ def test_a_geometric_asian(assets):
 
 
 @pytest.mark.parametrize("past", [[], [70.0, 85.0]])
+@pytest.mark.skipif(not hasattr(ql, "ChoiAsianEngine"), reason="this QuantLib lacks the engine to compare with")
 def test_an_arithmetic_asian_new_and_running(assets, past):
     option = ql.DiscreteAveragingAsianOption(
         ql.Average.Arithmetic,
@@ -99,6 +100,7 @@ def test_an_arithmetic_asian_new_and_running(assets, past):
     assert_price(payoff, assets, npv(option, ql.ChoiAsianEngine(assets["B"], 5)))
 
 
+@pytest.mark.skipif(not hasattr(ql, "ChoiBasketEngine"), reason="this QuantLib lacks the engine to compare with")
 def test_an_asian_basket_is_a_basket_of_assets_and_dates(assets):
     """Over one year, an asset at time t has the law of one with its drift and variance scaled by t."""
     cells = [(i, t) for i in (0, 1) for t in (0.4, 1.0)]

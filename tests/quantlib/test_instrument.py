@@ -164,6 +164,7 @@ def test_a_failure_never_leaves_a_stale_value():
         assert option.NPV() == value
 
 
+@pytest.mark.filterwarnings("ignore:some fixings look like")
 def test_a_trade_needs_its_fixing_once_the_date_has_moved_past_it():
     option = Desk().instrument(cm.WorstOfOption("put", 1.0, EXPIRY, start_date=TODAY))
     option.NPV()

@@ -90,7 +90,9 @@ def test_vols_that_accrue_on_different_days_are_reported():
 
 def test_a_dated_dividend_stays_on_its_date():
     terms = {"dividends": {"S0": [cm.Dividend(TODAY + 73, proportional=0.05), cm.Dividend(TODAY, cash=1)]}}
-    assert cmql.market([process()], horizon=1, **terms).assets[0].dividends == (cm.Dividend(0.2, proportional=0.05),)
+    asset = cmql.market([process()], horizon=1, **terms).assets[0]
+    assert asset.dividends == (cm.Dividend(0.2, proportional=0.05),)
+    assert asset.past_dividends == (cm.Dividend(0.0, cash=1),)
 
 
 def test_reference_dates_that_differ_from_the_evaluation_date():

@@ -6,7 +6,7 @@ import QuantLib as ql
 
 import corrmodels as cm
 import corrmodels_quantlib as cmql
-from corrmodels.analytics.dupire import LocalVolSurface
+from corrmodels.market.dupire import LocalVolSurface
 from tests.quantlib import desk
 from tests.quantlib.desk import ACT365, FLAT_WINGS, TODAY, black_vols, process, skew, surface
 
@@ -170,3 +170,15 @@ def test_past_the_last_expiry():
 def test_strikes_in_the_wrong_units():
     with pytest.raises(cm.CorrModelsError, match="leaves out the spot, 5000"):
         read(process(surface(), spot=5000.0))
+
+
+@pytest.mark.skipif(not hasattr(ql, "PiecewiseBlackVarianceSurface"), reason="this QuantLib lacks the class")
+def test_a_surface_that_does_not_declare_where_its_strikes_end():
+    matrix = ql.Matrix([[float(skew(strike, days / 365)) for days in desk.EXPIRIES] for strike in desk.STRIKES])
+    dates = [TODAY + days for days in desk.EXPIRIES]
+    quoted = ql.PiecewiseBlackVarianceSurface.makeFromGrid(TODAY, dates, list(desk.STRIKES), matrix, ACT365)
+    market = read(process(quoted))
+    assert largest_miss(process(quoted), market) < 8e-4
+    assert "has no vols beyond some strikes" in market.notes[0]
+    with pytest.raises(cm.CorrModelsError, match=r"strike \(.*\) is outside the range"):
+        read(process(quoted, spot=500.0))

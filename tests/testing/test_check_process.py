@@ -8,7 +8,7 @@ import pytest
 import corrmodels as cm
 from corrmodels.testing import ProcessCheckError, check_process
 from tests.helpers import assert_within_errors
-from tests.processes.catalogue import BASE, MARKET, PROCESSES
+from tests.models.catalogue import BASE, MARKET, PROCESSES
 
 C = cm.equicorrelation(3, 0.5)
 MRC = cm.MRC(BASE, 2.0, C, 0.6)
@@ -61,6 +61,7 @@ def every_payoff():
         cm.BasketOption("call", 75.0, t, weights),
         cm.BermudanBasketOption("put", 78.0, days, weights),
         cm.BestOfOption("call", 1.0, t),
+        cm.CliquetOption(days, -0.02, 0.02, 0.0),
         cm.CorrelationOption("call", 0.4, t),
         cm.CorrelationSpreadOption("call", 0.0, t, (0, 1), (0, 2)),
         cm.CorrelationSwap(t, realised="instantaneous"),
@@ -68,6 +69,7 @@ def every_payoff():
         cm.EverestOption(t),
         cm.HimalayaOption("call", 1.0, days),
         cm.IndexOption("put", 100.0, t),
+        cm.LookbackOption("put", None, t),
         cm.OutperformanceOption("A", "B", t),
         cm.RainbowOption("call", 1.0, t, [0.5, 0.3, 0.2]),
         cm.StraddleDispersion(t),

@@ -1,20 +1,26 @@
 """A book's tables as processes, schemes and payoffs, by their constructors' signatures."""
 
-import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import corrmodels as cm
-from corrmodels._checks import listing, number, one_of
-from corrmodels._errors import CorrModelsError
-from corrmodels._labels import per_asset
-from corrmodels.market.correlation import checked_correlation
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import checked_correlation, listing, number, one_of, per_asset
+from corrmodels_desk._books.classes import (
+    arguments_of,
+    class_named,
+    is_own_argument,
+    parts,
+    payoffs,
+    processes,
+    schemes,
+)
 from corrmodels_desk._books.schedule import holds_times, times, trade_times
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.correlation import among, read_correlation
@@ -25,40 +31,15 @@ from corrmodels_desk._tables.text import reject_unknown
 _CORRELATIONS = ("matrix", "x0", "c", "base")
 
 
-def _public(module: ModuleType, base: type) -> dict[str, type]:
-    return {
-        name: kind
-        for name, kind in sorted(vars(module).items())
-        if isinstance(kind, type) and issubclass(kind, base) and kind is not base
-        if not inspect.isabstract(kind) and not name.startswith("_")
-    }
-
-
-def processes() -> dict[str, type]:
-    return _public(cm, cm.CorrelationProcess)
-
-
-def payoffs() -> dict[str, type]:
-    return _public(cm, cm.Payoff)
-
-
-def schemes() -> dict[str, type]:
-    return _public(cm.schemes, cm.Scheme)
-
-
-def _parts() -> dict[str, type]:
-    """What may stand inside a process: another, or a record such as a term structure."""
-    records = {name: kind for name, kind in _public(cm, object).items() if dataclasses.is_dataclass(kind)}
-    return processes() | {name: kind for name, kind in records.items() if not issubclass(kind, cm.Payoff)}
-
-
 @dataclass(frozen=True)
 class Builder:
     """Builds for ``market``. Files are named relative to ``folder``."""
 
     market: cm.Market
     folder: Path
+    calendar: Any = None
     notes: list[str] = field(default_factory=list)
+    _closes: dict[str, pd.DataFrame | CorrModelsError] = field(default_factory=dict)
 
     def model(self, table: Any) -> cm.PathGenerator:
         terms = dict(_as_table(table))
@@ -68,9 +49,23 @@ class Builder:
         if "file" in terms:
             reject_unknown(terms, ("file", "scheme", "dt"), "it")
             process = cm.load_model(self._path(terms["file"]))
+        elif "fit" in terms:
+            process = self._fitted(terms)
         else:
             process = self._build(terms, processes(), "type", ("scheme", "dt"))
         return cm.PathGenerator(self.market, process, scheme, dt)
+
+    def _fitted(self, terms: Mapping[str, Any]) -> cm.CorrelationProcess:
+        """Fitted to the index's smile as the book is read, on one thread since no run has named its workers yet."""
+        reject_unknown(terms, ("fit", "maturity", "base", "n_paths", "seed", "scheme", "dt"), "it")
+        one_of(terms["fit"], "fit", ("particle",))
+        if "maturity" not in terms:
+            raise CorrModelsError("a fit needs a maturity, after which it prices nothing")
+        given = {"seed": 1} | {key: value for key, value in terms.items() if key != "fit"}
+        options: dict[str, Any] = {
+            key: self._parameter(cm.BlendedCorrelation, key, value, "") for key, value in given.items()
+        }
+        return cm.calibration.particle(self.market, **options, workers=1).process
 
     def trade(self, table: Any) -> cm.Payoff:
         return self._build(table, payoffs(), "type")
@@ -82,9 +77,10 @@ class Builder:
         terms = dict(_as_table(table))
         if "type" not in terms:
             raise CorrModelsError(f"it needs a type: one of {listing(kinds, most=40)}")
-        kind = kinds[one_of(terms.pop("type"), what, kinds)]
-        declared = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
-        defaults = {p.name: p.default for p in declared if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        kind = class_named(terms.pop("type"), what, kinds)
+        defaults = arguments_of(kind)
+        for key in defaults.keys() & set(other_keys):
+            raise CorrModelsError(f"in a book, {key} is the simulation's; rename that argument of {kind.__name__}")
         reject_unknown(terms, [*defaults, *other_keys], kind.__name__)
         if lacking := [key for key, value in (defaults | terms).items() if value is inspect.Parameter.empty]:
             raise CorrModelsError(f"{kind.__name__} needs {listing(lacking)}")
@@ -93,7 +89,7 @@ class Builder:
                 return kind(**{key: self._parameter(kind, key, value, role) for key, value in terms.items()})
             needs_start = "start_date" in defaults and (defaults | terms).get("relative", True)
             arguments = {key: self._term_of_trade(key, value) for key, value in terms.items()}
-            return kind(**arguments | trade_times(terms, self.market.date, needs_start))
+            return kind(**arguments | trade_times(kind, terms, self.market.date, needs_start, self.calendar))
         except CorrModelsError:
             raise
         except (TypeError, ValueError, AttributeError, LookupError) as error:
@@ -109,10 +105,14 @@ class Builder:
             return self.market.time(given, key)
         if isinstance(value, Mapping) and isinstance(value.get("type"), str):
             with prefixed(key):
-                return self._build(value, _parts(), "type", role=key)
+                return self._build(value, parts(), "type", role=key)
         if isinstance(value, Mapping) and str(value.get("file")).lower().endswith(".json"):
             reject_unknown(value, ["file"], key)
             return cm.load_model(self._path(value["file"]))
+        if is_own_argument(kind, key):
+            is_market = value == "market" and not isinstance(arguments_of(kind).get(key), str)
+            is_file = isinstance(value, Mapping) and "file" in value
+            return self._matrix(value, key) if is_market or is_file else value
         if key == "values" and role in _CORRELATIONS and isinstance(value, list):
             return [self._matrix(item, role) for item in value]
         return self._matrix(value, key) if key in _CORRELATIONS else value
@@ -146,16 +146,30 @@ class Builder:
 
     def _term_of_trade(self, key: str, value: Any) -> Any:
         if key == "fixings" and isinstance(value, Mapping) and "file" in value:
-            closes = read_fixings(self._file(value), **_settings(value))
+            closes = self._read_once(self._file(value), _settings(value))
             spelling = {name.casefold(): name for name in (*self.market.names, self._index_name)}
             return closes.rename(columns=lambda name: spelling.get(name.casefold(), name))
         if key == "fixings" and isinstance(value, Mapping):
             return {times(day, self.market.date, "a date in fixings"): prices for day, prices in value.items()}
         if key == "benchmark" and value in ("index", self._index_name) and value not in self.market.names:
             return None
+        if key in ("trigger", "strike") and value == "none":  # TOML has no None
+            return None
         if key == "assets" and isinstance(value, list) and not all(isinstance(name, str) for name in value):
             raise CorrModelsError("assets must be names in quotation marks")
         return _pairs(value) if key in ("pairs", "first", "second") else value
+
+    def _read_once(self, path: Path, settings: Mapping[str, Any]) -> pd.DataFrame:
+        key = repr((path, sorted(settings.items())))
+        if key not in self._closes:
+            try:
+                self._closes[key] = read_fixings(path, **settings)
+            except CorrModelsError as error:
+                self._closes[key] = error
+        if isinstance(closes := self._closes[key], CorrModelsError):
+            raise closes
+        self.notes.extend(closes.attrs["notes"])
+        return closes
 
     @property
     def _index_name(self) -> str:
@@ -168,7 +182,22 @@ class Builder:
     def _path(self, name: Any) -> Path:
         if not isinstance(name, str):
             raise CorrModelsError(f"file must be a file's name, not {name!r}")
-        return self.folder / name.replace("\\", "/")
+        return beside(self.folder, name)
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A file that a book names, with either kind of slash."""
+    return folder / name.replace("\\", "/")
+
+
+def named_files(value: Any) -> Iterator[Any]:
+    """The value of every ``file`` key, at any depth."""
+    if isinstance(value, Mapping):
+        if "file" in value:
+            yield value["file"]
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from named_files(item)
 
 
 def _as_table(value: Any) -> Mapping[str, Any]:

@@ -5,16 +5,21 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from corrmodels._checks import flag, one_of
-from corrmodels._errors import CorrModelsError
-from corrmodels.calibration._horizon import MAX_YEARS
-from corrmodels.market.times import as_date
+import corrmodels as cm
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import MAX_YEARS, as_date, flag, one_of
+from corrmodels_desk._books.classes import arguments_of
 from corrmodels_desk._tables.dates import is_tenor, tenor
 from corrmodels_desk._tables.text import reject_unknown
 
 _TIME_KEYS = re.compile(r"(^|_)(maturity|dates?|schedule|times|ends)$")
 _KEYS = ("calendar", "every", "start", "end", "convention", "include_start")
 _CONVENTIONS = ("Following", "ModifiedFollowing", "Preceding", "ModifiedPreceding", "Unadjusted")
+_DAILY = (
+    *(cm.BarrierBasketOption, cm.LookbackOption),
+    *(cm.VarianceSwap, cm.VolatilitySwap, cm.CovarianceSwap, cm.VarianceDispersion),
+    *(cm.CorrelationSwap, cm.CorrelationOption, cm.CorrelationSpreadOption),
+)
 
 
 def holds_times(key: str) -> bool:
@@ -35,13 +40,17 @@ def times(value: Any, today: datetime.date | None, what: str) -> Any:
     return value if date is None else date
 
 
-def trade_times(terms: Mapping[str, Any], today: datetime.date | None, needs_start: bool) -> dict[str, Any]:
+def trade_times(
+    kind: type, terms: Mapping[str, Any], today: datetime.date | None, needs_start: bool, calendar: Any
+) -> dict[str, Any]:
     """A trade's times. Its schedules run from its start to its maturity, unless they say otherwise.
 
-    ``needs_start`` says whether its value depends on its ``start_date``.
+    ``needs_start`` says whether its value depends on its ``start_date``. ``calendar`` is the book's, or None. It serves
+    the schedules that name none, and gives the days of a trade that is observed daily.
     """
     given = {key: value for key, value in terms.items() if holds_times(key)}
-    schedules = {key: value for key, value in given.items() if isinstance(value, Mapping)}
+    default = {} if calendar is None else {"calendar": calendar}
+    schedules = {key: {**default, **value} for key, value in given.items() if isinstance(value, Mapping)}
     found = {key: times(value, today, key) for key, value in given.items() if key not in schedules}
     if found.get("start_date", 0) not in (0, today):
         for key in found.keys() - {"start_date"}:
@@ -51,10 +60,28 @@ def trade_times(terms: Mapping[str, Any], today: datetime.date | None, needs_sta
     for key in sorted(schedules, key=lambda key: key != "schedule"):
         if key == "schedule" and "start" in schedules[key] and needs_start and "start_date" not in given:
             raise CorrModelsError("schedule has a start, but the trade itself would start today; give it a start_date")
-        last = found.get("schedule", [None])[-1:] if isinstance(found.get("schedule"), list) else []
-        bounds = {"start": found.get("start_date") or today, "end": found.get("maturity", next(iter(last), None))}
-        found[key] = _schedule(schedules[key], today, key, bounds)
+        found[key] = _schedule(schedules[key], today, key, _bounds(found, today))
+    if calendar is not None and (daily := _daily_argument(kind, terms)) and daily not in given:
+        start, end = _bounds(found, today).values()
+        if isinstance(start, datetime.date) and isinstance(end, datetime.date) and start < end:
+            days = {"calendar": schedules.get("schedule", default)["calendar"], "every": "1D", "include_start": True}
+            found[daily] = _schedule(days, today, daily, {"start": start, "end": end})
     return found
+
+
+def _bounds(found: Mapping[str, Any], today: datetime.date | None) -> dict[str, Any]:
+    last = found["schedule"][-1:] if isinstance(found.get("schedule"), list) else []
+    return {"start": found.get("start_date") or today, "end": found.get("maturity", next(iter(last), None))}
+
+
+def _daily_argument(kind: type, terms: Mapping[str, Any]) -> str | None:
+    """The argument that takes the business days of a trade that is observed daily."""
+    if issubclass(kind, cm.Autocallable):
+        watches = terms.get("knock_in_observed", "maturity") != "maturity" or terms.get("lizard_periods")
+        argument = "knock_in_schedule" if watches else None
+    else:
+        argument = "schedule" if issubclass(kind, _DAILY) and terms.get("realised") != "instantaneous" else None
+    return argument if argument in arguments_of(kind) else None
 
 
 def _schedule(
@@ -76,7 +103,7 @@ def _schedule(
         raise CorrModelsError(f'{what}.every must be a period such as "1D", "2W", "3M" or "1Y", not {terms["every"]!r}')
     convention = getattr(ql, one_of(terms.get("convention", "Following"), f"{what}.convention", _CONVENTIONS))
     at_end = convention if "end" in terms else ql.Unadjusted  # the trade's own last date stays as it is
-    calendar = _calendar(terms["calendar"], f"{what}.calendar")
+    calendar = calendar_named(terms["calendar"], f"{what}.calendar")
     try:
         first, last = ql.Date.from_date(start), ql.Date.from_date(end)
         schedule = ql.Schedule(
@@ -92,13 +119,13 @@ def _schedule(
     return days if every == "1D" and days[0] > start else days[1:]
 
 
-def _calendar(name: Any, what: str) -> Any:
+def calendar_named(name: Any, what: str) -> Any:
     """A calendar by QuantLib's name for it, such as ``UnitedStates.NYSE``; a list of names is joined."""
     import QuantLib as ql
 
     if isinstance(name, list) and name:
-        first = _calendar(name[0], what)
-        return first if len(name) == 1 else ql.JointCalendar(first, _calendar(name[1:], what))
+        first = calendar_named(name[0], what)
+        return first if len(name) == 1 else ql.JointCalendar(first, calendar_named(name[1:], what))
     kinds = {kind.__name__: kind for kind in ql.Calendar.__subclasses__()}
     del kinds["JointCalendar"], kinds["BespokeCalendar"]
     country, _, exchange = str(name).partition(".")

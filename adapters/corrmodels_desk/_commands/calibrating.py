@@ -13,12 +13,12 @@ from typing import Any
 import pandas as pd
 
 import corrmodels as cm
-from corrmodels import calibration
-from corrmodels._errors import CorrModelsError, CorrModelsWarning
-from corrmodels.simulation.execution import Progress
+from corrmodels import CorrModelsError, CorrModelsWarning, calibration
+from corrmodels.toolkit import Progress, has_vols
 from corrmodels_desk._books.schedule import times
+from corrmodels_desk._commands.history import fit_history
 from corrmodels_desk._commands.messages import tell
-from corrmodels_desk._commands.outputs import check_targets
+from corrmodels_desk._commands.outputs import guarded_outputs
 from corrmodels_desk._commands.terminal import progress_bars, show, show_table
 from corrmodels_desk._example.book import example_mrc, usual_maturity
 from corrmodels_desk._example.market import example_market
@@ -30,6 +30,8 @@ from corrmodels_desk._results.dataset import RESULTS_FORMAT
 from corrmodels_desk._results.figures import TextTable, describe_market
 from corrmodels_desk._results.write import write_table
 from corrmodels_desk._tables.text import ending
+
+Fit = calibration.Fit[Any]
 
 
 @dataclass(frozen=True)
@@ -45,34 +47,49 @@ class Request:
     out: Path | None
     plot: Path | None
     dropped: Path | None
+    history: Path | None
 
 
 def calibrate(request: Request) -> None:
     _check(request)
-    with progress_bars("working") as progress:
+    inputs = [request.market, request.history, Path(request.base) if request.base else None]
+    with guarded_outputs([request.out, request.plot, request.dropped], inputs), progress_bars("working") as progress:
         market = read_market(request.market) if request.market else example_market()
-        fit = _fit(request, market, functools.partial(progress, "particles"))
+        fit, history, warned = _fit(request, market, functools.partial(progress, "particles"))
     if request.out:
         cm.save_model(fit.process, request.out)
     if request.plot:
-        canvas.save(plot_fit(fit, ax=canvas.unmanaged_axes()), request.plot)
+        _plot([fit, history] if history else [fit], request.plot)
     if request.dropped:
         write_table(dropped_quotes(market).reset_index(names="row"), request.dropped)
-    for note in fit.notes:
-        tell("warning", note)
+    for warning in warned:
+        tell("warning", warning)
+    notes = [*(note for note in _notes(history, fit) if note not in warned), *market.notes]
     if request.as_json:
-        print(_fit_json(fit, market), flush=True)
+        print(_fit_json(fit, history, market, warned, notes), flush=True)
     else:
-        _show(request, market, fit)
-    for note in market.notes:
+        _show(request, market, fit, history)
+    for note in notes:
         tell("note", note)
 
 
-def _show(request: Request, market: cm.Market, fit: calibration.Fit[Any]) -> None:
+def _notes(history: Fit | None, fit: Fit) -> tuple[str, ...]:
+    return (*history.notes, *fit.notes) if history else fit.notes
+
+
+def _plot(fits: list[Fit], path: Path) -> None:
+    panels = canvas.unmanaged_panels(len(fits))
+    for fit, ax in zip(fits, panels, strict=True):
+        plot_fit(fit, ax=ax)
+    canvas.save(panels[0], path)
+
+
+def _show(request: Request, market: cm.Market, fit: Fit, history: Fit | None) -> None:
     show(f"{describe_market(market)}; seed {fit.report.attrs['seed']}, {fit.report.attrs['n_paths']:,} paths")
     for table in _surface_tables(market):
         show_table(table)
-    show(f"\n{dataclasses.replace(fit, notes=())}")
+    for each in filter(None, (history, fit)):
+        show(f"\n{dataclasses.replace(each, notes=())}")
     if request.out:
         where = ["--market", str(request.market)] if request.market else []
         show(f"\nTo use it: corrmodels price {shlex.join([*where, '--model', str(request.out)])}")
@@ -81,6 +98,8 @@ def _show(request: Request, market: cm.Market, fit: calibration.Fit[Any]) -> Non
 def _check(request: Request) -> None:
     if request.base and request.method != "particle":
         raise CorrModelsError("--base applies to --method particle alone")
+    if request.history and (request.base or request.method != "particle"):
+        raise CorrModelsError("--history gives the base of a particle fit, so leave out --base and --method")
     if request.method == "implied-constant" and "," in (request.maturity or ""):
         raise CorrModelsError("--method implied-constant fits one option, so give one --maturity")
     if request.out:
@@ -89,11 +108,10 @@ def _check(request: Request) -> None:
         ending(request.dropped, [".csv"])
     if request.plot:
         canvas.picture_format(request.plot)
-    base = Path(request.base) if request.base else None
-    check_targets([request.out, request.plot, request.dropped], [request.market, base])
 
 
-def _fit(request: Request, market: cm.Market, progress: Progress) -> calibration.Fit[Any]:
+def _fit(request: Request, market: cm.Market, progress: Progress) -> tuple[Fit, Fit | None, list[str]]:
+    """The fit, that of any history under it, and their warnings one by one."""
     options: dict[str, Any] = {"seed": request.seed, "workers": request.workers}
     if request.n_paths is not None:
         options["n_paths"] = request.n_paths
@@ -104,13 +122,22 @@ def _fit(request: Request, market: cm.Market, progress: Progress) -> calibration
         tell("note", f"the MRC base is illustrative: kappa = {mrc.kappa[0]:g} and a = {mrc.a[0]:g} are not fitted")
     elif request.base not in (None, "constant"):
         options["base"] = cm.load_model(str(request.base))
-    if market.index is None:
+    if not has_vols(market.index):
         raise CorrModelsError(
             f"{request.market} has no index vols to fit; name an index in market.toml, and give it vols"
         )
     maturity = usual_maturity(market) if request.maturity is None else _maturity(request.maturity, market.date)
-    with warnings.catch_warnings(action="ignore", category=CorrModelsWarning):  # the fit's notes repeat them
-        return getattr(calibration, request.method.replace("-", "_"))(market, maturity, **options)
+    with warnings.catch_warnings(record=True, action="always", category=CorrModelsWarning) as caught:
+        history = fit_history(request.history, market) if request.history else None
+        if history:
+            options["base"] = history.process
+        fit = getattr(calibration, request.method.replace("-", "_"))(market, maturity, **options)
+    said = dict.fromkeys(str(entry.message) for entry in caught)
+    return (
+        fit,
+        history,
+        [part for text in said for part in [note for note in _notes(history, fit) if note in text] or [text]],
+    )
 
 
 def _maturity(text: str, today: datetime.date | None) -> Any:
@@ -140,7 +167,7 @@ def _surface_tables(market: cm.Market) -> list[TextTable]:
     return [table for table in found if table.rows]
 
 
-def _fit_json(fit: calibration.Fit[Any], market: cm.Market) -> str:
+def _fit_json(fit: Fit, history: Fit | None, market: cm.Market, warned: list[str], notes: list[str]) -> str:
     def records(frame: pd.DataFrame) -> Any:
         return json.loads(frame.reset_index().to_json(orient="records", double_precision=15))
 
@@ -149,7 +176,10 @@ def _fit_json(fit: calibration.Fit[Any], market: cm.Market) -> str:
         "results": records(fit.report.to_dataframe()),
         "surfaces": records(surface_errors(market)),
         "settings": {key: value for key, value in fit.report.attrs.items() if key != "format_version"},
-        "warnings": fit.notes,
-        "notes": market.notes,
+        "warnings": warned,
+        "notes": notes,
     }
+    if history:
+        figures = {name: values.item() for name, values in history.report.items() if not values.dims}
+        document["history"] = json.loads(pd.Series(figures, dtype=object).to_json(double_precision=15))
     return json.dumps(document, allow_nan=False)

@@ -7,27 +7,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import typer
 import xarray as xr
 
 import corrmodels as cm
-from corrmodels._errors import CorrModelsError
-from corrmodels.simulation.seeds import resolve_seed
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import resolve_seed
 from corrmodels_desk._books.book import Book, read_book
 from corrmodels_desk._commands.messages import tell
-from corrmodels_desk._commands.outputs import check_targets
-from corrmodels_desk._commands.terminal import progress_bars, show, show_table
+from corrmodels_desk._commands.outputs import guarded_outputs
+from corrmodels_desk._commands.terminal import progress_bars, screen_width, show, show_table
 from corrmodels_desk._commands.workers import workers_for
 from corrmodels_desk._example.book import example_book
 from corrmodels_desk._readers.market import read_market
 from corrmodels_desk._report.page import check_report, write_report
-from corrmodels_desk._results.dataset import with_ladder
+from corrmodels_desk._results.dataset import failures, with_ladder
 from corrmodels_desk._results.figures import describe_market, describe_models, footnote, tables
 from corrmodels_desk._results.write import results_format, results_json, write_results
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments that ``price`` and ``risk`` share, and all ``arguments`` as they were typed."""
+    """The arguments that the commands on a book share, and all ``arguments`` as they were typed."""
 
     book: Path | None
     market: Path | None
@@ -43,20 +44,27 @@ class Request:
 
 
 def price(request: Request, tolerance: float | None) -> None:
-    _run(request, lambda book, options: book.price(**options, **_given(tolerance=tolerance)))
+    given = _given(tolerance=tolerance)
+    run_book(request, lambda book, options: book.price(totals=True, **options, **given), errors="report")
 
 
-def risk(request: Request, pairs: bool, parameters: bool, shifts: dict[str, str | None]) -> None:
-    extras = _given(pairs="all" if pairs else None, parameters="all" if parameters else None)
-    ladder: dict[str, Any] = {name: _shifts(text, f"--{name}-shifts") for name, text in _given(**shifts).items()}
+def risk(request: Request, shifts: dict[str, str | None], hold: str | None, figures: str | None, **flags: Any) -> None:
+    """``flags`` are keywords of ``Book.risk``, and None where they were not given."""
+    names = (
+        figures if figures in (None, "all") else [name.strip().replace("-", "_") for name in str(figures).split(",")]
+    )
+    extras = _given(hold=hold, figures=names, **flags)
+    ladder: dict[str, Any] = {
+        name: _shifts(text, f"--{name.replace('_', '-')}-shifts") for name, text in _given(**shifts).items()
+    }
 
     def job(book: Book, options: dict[str, Any]) -> xr.Dataset:
         if not ladder and not book.ladder_settings:
             return book.risk(**options, **extras)
-        scenarios = book.ladder(**options, **ladder)
+        scenarios = book.ladder(**options, **ladder, **_given(hold=hold))
         return with_ladder(book.risk(**options, **extras), scenarios)
 
-    _run(request, job)
+    run_book(request, job, errors="report")
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -74,12 +82,16 @@ def _shifts(text: str, option: str) -> list[float]:
     return shifts
 
 
-def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) -> None:
-    _check_outputs(request)
-    with workers_for(request.workers, request.scheduler) as workers:
+def run_book(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset], errors: str | None = None) -> None:
+    """``errors`` is for a job that can go past failed trades."""
+    _check_formats(request)
+    with (
+        guarded_outputs([request.out, request.report], [request.book, request.market, *request.models]),
+        workers_for(request.workers, request.scheduler) as workers,
+    ):
         with progress_bars("working") as progress:
-            book = _book(request)
-            options = _given(n_paths=request.n_paths, seed=request.seed, progress=progress)
+            book = _book(request, errors or "raise")
+            options = _given(n_paths=request.n_paths, seed=request.seed, progress=progress, errors=errors)
             results = job(book, workers | options)
         try:
             if request.out:
@@ -91,30 +103,34 @@ def _run(request: Request, job: Callable[[Book, dict[str, Any]], xr.Dataset]) ->
             command = shlex.join(["corrmodels", *request.arguments, *seed])
             with progress_bars("report") as progress:
                 write_report(book, request.report, results, progress=progress, command=command, **workers)
+    if "failure" in results.coords:
+        raise typer.Exit(1)
 
 
 def _show(book: Book, results: xr.Dataset, as_json: bool) -> None:
     if as_json:
         print(results_json(results), end="", flush=True)
     else:
+        width = screen_width() if "hold" in results.attrs else None
         show(f"{describe_market(book.market)}; seed {results.attrs['seed']}")
-        show("\n".join(describe_models(results)))
+        show("\n".join(describe_models(results)), width)
         for table in tables(results):
-            show_table(table)
-        show(f"\n{footnote(results)}")
+            show_table(table, width)
+        show(f"\n{footnote(results)}", width)
     for note in results.attrs["notes"].splitlines():
         tell("note", note)
+    for cause in failures(results):
+        tell("error", cause)
 
 
-def _check_outputs(request: Request) -> None:
+def _check_formats(request: Request) -> None:
     if request.out:
         results_format(request.out)
     if request.report:
         check_report(request.report)
-    check_targets([request.out, request.report], [request.book, request.market, *request.models])
 
 
-def _book(request: Request) -> Book:
+def _book(request: Request, errors: str) -> Book:
     """With the request's market and models, and with one seed for all of its runs."""
     stems = [path.stem for path in request.models]
     models = {path.stem if stems.count(path.stem) == 1 else str(path): cm.load_model(path) for path in request.models}
@@ -126,5 +142,5 @@ def _book(request: Request) -> Book:
     elif request.book.is_dir() or request.book.suffix.lower() == ".xlsx" or request.book.name == "market.toml":
         raise CorrModelsError(f"{request.book} is not a book, which is a TOML file; give a market with --market")
     else:
-        book = read_book(request.book, market, models=models)
+        book = read_book(request.book, market, models=models, errors=errors)
     return dataclasses.replace(book, settings={**book.settings, "seed": resolve_seed(book.settings.get("seed"))})

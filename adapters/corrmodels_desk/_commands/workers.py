@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from corrmodels._errors import CorrModelsError, import_extra
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import import_extra
 from corrmodels_desk._commands.messages import tell
 
 _CONNECT_SECONDS = 10

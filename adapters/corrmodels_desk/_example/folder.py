@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from corrmodels._errors import CorrModelsError
-from corrmodels._files import atomic_path
-from corrmodels_desk._example.book import example_book
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import atomic_path
+from corrmodels_desk._example.book import example_text
 from corrmodels_desk._example.market import example_files
 
 
 def write_example(folder: Path) -> list[Path]:
     """Write the files, unless any of them exists. The book comes first in the list."""
-    texts = {folder / "book.toml": example_book().text}
+    texts = {folder / "book.toml": example_text()}
     texts |= {folder / "market" / name: text for name, text in example_files().items()}
     for path in filter(Path.exists, texts):
         raise CorrModelsError(f"{path} already exists, so nothing was written; choose another folder")

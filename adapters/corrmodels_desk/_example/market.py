@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from corrmodels._checks import Array
-from corrmodels.market.market import Market
+from corrmodels import Market
+from corrmodels.toolkit import Array
 from corrmodels_desk._readers.market import read_market
 
 _WEIGHTS_BY_SECTOR = {
@@ -30,7 +30,7 @@ _INDEX, _INDEX_LEVEL, _RATE, _YIELD = "DAX", 6000.0, 0.02, 0.01
 _DAYS = (30, 91, 365, 730, 1825)
 _LEVELS = np.array([0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2])
 
-_NOTE = "illustrative market: the weights are the DAX's of 4 October 2010; all else is generated"
+_NOTE = "illustrative market: the DAX's weights of 2010; all else is generated"
 _TERMS = f"""\
 # An {_NOTE}.
 # The weights come from Ahdida and Alfonsi, "A Mean-Reverting SDE on Correlation Matrices".

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrmodels._checks import Array, whole_number
-from corrmodels._errors import CorrModelsError
-from corrmodels._limits import MAX_ASSETS
-from corrmodels.market.asset import Quanto
+from corrmodels import CorrModelsError, Curve, Quanto
+from corrmodels.toolkit import MAX_ASSETS, Array, whole_number
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers.market_files import LARGEST_PLAIN_RATE, MarketFiles
-from corrmodels_desk._readers.vols import VOL, VOL_HEADINGS
+from corrmodels_desk._readers.quote_words import VOL_HEADINGS
+from corrmodels_desk._readers.strikes import VOL
 from corrmodels_desk._tables.header import NAME, Table, distinct_names, read_table
 from corrmodels_desk._tables.numbers import Scale, fractions, in_percent, numbers, positive_numbers, says_percent
 
@@ -37,14 +36,23 @@ _QUANTO = ("foreign_rate", "fx_vol", "fx_correlation")
 
 @dataclass(frozen=True)
 class Listing:
-    """One row of the assets table. ``rate`` is that of the asset's own currency."""
+    """One row of the assets table. ``discount`` is of its own currency, and ``payout`` discounts at its yield.
+
+    A quanto asset that ``lacks_rate`` has yet to be given its ``discount``.
+    """
 
     spot: float
     weight: float
-    rate: float
-    dividend_yield: float
+    discount: Curve
+    payout: Curve
+    has_yield: bool
     vol: float | None
     quanto: Quanto | None
+    lacks_rate: bool
+
+    @property
+    def carry(self) -> Curve:
+        return self.payout / self.discount
 
 
 def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
@@ -84,9 +92,11 @@ def read_listings(files: MarketFiles) -> tuple[dict[str, Listing], str | None]:
     for k, (name, row) in enumerate(zip(names, table.body, strict=True)):
         given = {column: float(values[k]) for column, values in terms.items() if not np.isnan(values[k])}
         with prefixed(f"{sheet.source}, row {row.number}"):
-            quanto = _quanto(given)
-        rate, dividend_yield = given.get("foreign_rate", files.rate), given.get("dividend_yield", 0.0)
-        listings[name] = Listing(spots[k], weights[k], rate, dividend_yield, given.get("vol"), quanto)
+            quanto = _quanto(given, has_curves=files.rate is None)
+        rate, dividend_yield = given.get("foreign_rate", files.rate or 0.0), given.get("dividend_yield", 0.0)
+        curves = Curve.exponential(-rate), Curve.exponential(-dividend_yield)
+        vol, lacks_rate = given.get("vol"), quanto is not None and "foreign_rate" not in given
+        listings[name] = Listing(spots[k], weights[k], *curves, bool(dividend_yield), vol, quanto, lacks_rate)
     return listings, index
 
 
@@ -104,11 +114,11 @@ def _require_all_in_percent(table: Table, terms: dict[str, Array]) -> None:
             )
 
 
-def _quanto(given: dict[str, float]) -> Quanto | None:
+def _quanto(given: dict[str, float], has_curves: bool) -> Quanto | None:
     lacking = [column for column in _QUANTO if column not in given]
     if len(lacking) == len(_QUANTO):
         return None
-    if lacking:
+    if lacking := [column for column in lacking if column != "foreign_rate" or not has_curves]:
         raise CorrModelsError(f"a quanto asset needs {', '.join(_QUANTO)}, but this one has no {lacking[0]}")
     return Quanto(given["fx_vol"], given["fx_correlation"])
 

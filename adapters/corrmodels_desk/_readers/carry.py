@@ -1,17 +1,13 @@
-"""Each name's forward curve, from its rate, dividends and quoted forwards."""
+"""Each name's quoted forwards and dividends."""
 
-import dataclasses
 import datetime
 import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.optimize import brentq
 
-from corrmodels._errors import CorrModelsError
-from corrmodels.market.asset import Asset, Dividend
-from corrmodels.market.curve import Curve
-from corrmodels.market.times import SAME_TIME, year_fraction
+from corrmodels import CorrModelsError, Dividend
+from corrmodels.toolkit import SAME_TIME, year_fraction
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._tables.dates import expiries
 from corrmodels_desk._tables.header import EXPIRY, NAME, Table, names, read_table
@@ -30,10 +26,9 @@ _DIVIDENDS = {
     "proportional": "proportional > proportionaldividend proportion",
 }
 _PROPORTION = Scale("a proportional dividend", quantile=1.0, decimal_to=0.2, percent_above=1.0)
-_INSTANT = 1e-7
 
 
-def _times(table: Table, column: str, today: datetime.date) -> list[float]:
+def times_in(table: Table, column: str, today: datetime.date) -> list[float]:
     when = expiries(table.sheet, table[column], table.heading(column), today)
     return [year_fraction(value, today, column) for value in when]
 
@@ -44,7 +39,7 @@ def read_forwards(sheet: Sheet, today: datetime.date, spots: Mapping[str, float]
     if not table.body:
         raise CorrModelsError(f"{sheet.source} has no rows under its header; fill it in, or remove it")
     levels = positive_numbers(sheet, table["forward"], "a forward")
-    rows = zip(names(sheet, table["name"], list(spots)), _times(table, "expiry", today), levels, strict=True)
+    rows = zip(names(sheet, table["name"], list(spots)), times_in(table, "expiry", today), levels, strict=True)
     forwards: dict[str, dict[float, float]] = {}
     for cell, (name, t, level) in zip(table["forward"], rows, strict=True):
         if abs(np.log(level / spots[name])) > 0.5 + 0.2 * abs(t):
@@ -72,17 +67,16 @@ def read_dividends(
             raise sheet.error(table["cash"][k], "is not cash; put it in a column named proportional")
     if "proportional" in table:
         proportional = fractions(sheet, table["proportional"], _PROPORTION, table.heading("proportional"))
-    rows = zip(names(sheet, table["name"], known), _times(table, "date", today), cash, proportional, strict=True)
+    rows = zip(names(sheet, table["name"], known), times_in(table, "date", today), cash, proportional, strict=True)
     dividends: dict[str, list[Dividend]] = {}
     for cell, (name, t, *amounts) in zip(table["date"], rows, strict=True):
         if np.isnan(amounts).all():
             raise sheet.error(cell, "is the date of a dividend with no amount")
-        if t <= SAME_TIME:
-            notes.append(f"{sheet.where(cell)}: this dividend of {name} has gone ex, and was left out")
-            continue
+        if t <= 0:
+            notes.append(f"{sheet.where(cell)}: this dividend of {name} has gone ex, and moves no forward")
         with prefixed(f"{sheet.source}, row {cell.row}"):
             paid = Dividend(t, *np.nan_to_num(amounts).tolist())
-        if any(earlier.time == t for earlier in dividends.setdefault(name, [])):
+        if any(earlier.time == t > 0 for earlier in dividends.setdefault(name, [])):
             raise sheet.error(cell, f"is the date of two dividends of {name}; give their sum on one row")
         dividends[name].append(paid)
     return dividends
@@ -95,43 +89,3 @@ def _refuse_split_amounts(table: Table) -> None:
         for row in table.body:
             if row.width > table.header.width or not row.cell(column + 1).text.endswith("%"):
                 refuse_split_number(table.sheet, row, column, f"write {row.cell(column).text}.0")
-
-
-def with_forwards(asset: Asset, forwards: Mapping[float, float], carry: float) -> Asset:
-    """``asset`` with the growth that gives ``forwards`` after its dividends, and ``carry`` beyond them."""
-    times, factors = list[float](), list[float]()
-
-    def growth(last: float) -> Curve:
-        return Curve([*times, times[-1] + 1], [*factors, last, last * np.exp(carry)])
-
-    def miss(factor: float, t: float) -> float:
-        curve, remaining = growth(factor), asset.spot
-        for paid in asset.dividends:
-            if paid.time <= t:
-                remaining = remaining * (1 - paid.proportional) - paid.cash / float(curve(paid.time))
-        return remaining * factor - forwards[t]
-
-    for t in sorted(forwards):
-        times.append(t)
-        factor = forwards[t] / asset.spot
-        if asset.dividends:
-            if miss(100 * factor, t) < 0:
-                raise CorrModelsError(f"the dividends of {asset.name} are too large for its forwards")
-            factor = brentq(miss, factor / 2, 100 * factor, args=(t,), xtol=1e-15)
-        curve = growth(factor)
-        factors.append(factor)
-    return dataclasses.replace(asset, growth=curve) if forwards else asset
-
-
-def forward_pillars(asset: Asset) -> dict[float, float]:
-    """Forwards between which the asset's own are log-linear: at its curve's times and around dividends."""
-    paid = [dividend.time for dividend in asset.dividends]
-    times = {*asset.growth.times.tolist(), *paid, *(t - _INSTANT for t in paid)}
-    return {t: float(asset.forward(t)) for t in sorted(times)}
-
-
-def proportional_dividends(asset: Asset) -> list[Dividend]:
-    """Dividends in proportion to the spot that give the same forwards."""
-    times = np.array([paid.time for paid in asset.dividends])
-    remaining = np.append(asset.spot, asset.forward(times) / asset.growth(times))
-    return [Dividend(t, proportional=1 - kept) for t, kept in zip(times, remaining[1:] / remaining[:-1], strict=True)]

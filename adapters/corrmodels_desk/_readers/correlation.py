@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corrmodels._checks import listing
-from corrmodels._errors import CorrModelsError
-from corrmodels._limits import MAX_ASSETS
-from corrmodels.market.correlation import checked_correlation
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import MAX_ASSETS, checked_correlation, listing
 from corrmodels_desk._tables.header import MAX_TITLE_ROWS, distinct_names
 from corrmodels_desk._tables.load import load_sheet
 from corrmodels_desk._tables.numbers import hundredths, in_percent, is_missing, is_number, numbers

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from corrmodels import Market
 from corrmodels.calibration import SurfaceFit
-from corrmodels.market.market import Market
 
 
 def _fits(market: Market) -> dict[str, SurfaceFit]:

@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corrmodels._checks import Array, listing
-from corrmodels._errors import CorrModelsError
+from corrmodels import Asset, CorrModelsError, LocalVol, Market, nearest_correlation
 from corrmodels.calibration import SurfaceFit, fit_surfaces
-from corrmodels.calibration._days import check_one_day
-from corrmodels.market.asset import Asset
-from corrmodels.market.correlation import nearest_correlation
-from corrmodels.market.curve import Curve
-from corrmodels.market.local_vol import LocalVol
-from corrmodels.market.market import Market
-from corrmodels.market.times import year_fraction
+from corrmodels.toolkit import (
+    Array,
+    NominalLevel,
+    check_one_day,
+    listing,
+    with_dividend_notes,
+    with_forwards,
+    year_fraction,
+)
 from corrmodels_desk._context import prefixed
 from corrmodels_desk._readers import carry
 from corrmodels_desk._readers.assets import Listing, read_listings
 from corrmodels_desk._readers.correlation import among, correlation_matrix, require_valid
+from corrmodels_desk._readers.curves import read_rates, read_yields
+from corrmodels_desk._readers.heston import read_variances
 from corrmodels_desk._readers.market_files import MarketFiles
-from corrmodels_desk._readers.vols import Quotes, local_vol_points, price_quotes, vol_quotes
+from corrmodels_desk._readers.quote_terms import exercise_styles, implying_forwards, only_vols, stated_forwards
+from corrmodels_desk._readers.strikes import Quotes
+from corrmodels_desk._readers.vols import local_vol_points, price_quotes, vol_quotes
 from corrmodels_desk._tables.text import FilePath
 
 _VOL_TABLES = {"local_vols": local_vol_points, "implied_vols": vol_quotes, "option_prices": price_quotes}
@@ -36,73 +41,98 @@ def read_market(path: FilePath, **terms: Any) -> Market:
 
     Implied vols and option prices are fitted with arbitrage-free surfaces; ``surface_errors`` and
     ``dropped_quotes`` say how well, and ``Market.notes`` what else was left out. ``terms`` take the place of
-    keys in ``market.toml``, such as ``horizon="2Y"`` or ``date_order="dmy"``.
+    keys in ``market.toml``, such as ``horizon="2Y"``, ``exercise="american"`` or ``forwards="implied"``.
     """
     files = MarketFiles(Path(path), terms)
     listings, index = read_listings(files)
-    assets = _carried_assets(files, listings)
+    discount, listings = read_rates(files, read_yields(files, listings))
+    spots = {name: row.spot for name, row in listings.items()}
+    forwards = carry.read_forwards(files.sheet("forwards"), files.date, spots) if "forwards" in files else {}
+    assets = _carried_assets(files, listings, forwards)
     sources = {name: "the column vol" for name, row in listings.items() if row.vol is not None}
     quoted = {}
     for table, name, rows, quotes in _vol_rows(files, assets):
         if sources.setdefault(name, table) != table:
             raise CorrModelsError(f"{files.path} has vols for {name} in both {sources[name]} and {table}; keep one")
+        row = listings[name]
+        if name not in forwards and (levels := stated_forwards(name, row.spot, rows, quotes.sheet.source, files.notes)):
+            assets[name] = with_forwards(assets[name], levels, row.carry)
+        rows = rows.assign(strike=_levels(assets[name], rows, quotes))
         if table == "local_vols":
             assets[name] = dataclasses.replace(assets[name], vol=_local_vol(name, rows, quotes))
         else:
-            quoted[name] = rows.drop(columns="price" if table == "implied_vols" else [], errors="ignore")
+            quoted[name] = only_vols(files, rows) if table == "implied_vols" else rows
+    variances = read_variances(files, list(assets), sources) if "heston" in files else {}
     if lacking := [name for name in assets if name not in sources and name != index]:
         raise CorrModelsError(
             f"{files.path} has no vols for {listing(lacking)}; give them in {', '.join(_VOL_TABLES)}, "
             "or a column vol of assets"
         )
+    styles, implied = exercise_styles(files, quoted, index), implying_forwards(files, quoted, forwards)
+    if undated := [name for name in implied if styles[name] == "american" and not assets[name].dividends]:
+        files.notes.append(f"early exercise of {listing(undated)} was valued as if any dividends were a steady yield")
     with prefixed(str(files.path)):
-        assets |= _fitted(files, listings, assets, quoted)
+        assets |= _fitted(files, listings, assets, quoted, styles, implied)
+        assets |= {name: dataclasses.replace(assets[name], **terms) for name, terms in variances.items()}
 
+    own = assets[index] if index else None
+    if index and index not in sources:
+        own = _index_without_vols(assets[index], listings[index], forwards.get(index, {}))
     members = [name for name in assets if name != index]
+    files.notes[:] = with_dividend_notes(files.notes, list(assets.values()))
     correlation = _correlation(files, members) if "correlation" in files else None
     with prefixed(str(files.path)):
         return Market(
             [assets[name] for name in members],
-            Curve.exponential(-files.rate),
+            discount,
             weights=[listings[name].weight for name in members],
             date=files.date,
-            index=assets[index] if index in sources else None,
-            index_level=listings[index].spot if index else 100.0,
+            index=own,
+            index_level=listings[index].spot if index else NominalLevel(100),
             correlation=correlation,
             notes=files.notes,
+            variance_correlation=files.variance_correlation,
         )
 
 
-def _carried_assets(files: MarketFiles, listings: dict[str, Listing]) -> dict[str, Asset]:
+def _index_without_vols(asset: Asset, row: Listing, forwards: dict[float, float]) -> Asset | None:
+    """For its forward, as far as that is stated. A level alone says nothing of the members' dividends."""
+    if row.has_yield or asset.dividends:
+        return asset
+    return dataclasses.replace(asset, horizon=min(max(forwards), asset.horizon)) if forwards else None
+
+
+def _carried_assets(
+    files: MarketFiles, listings: dict[str, Listing], forwards: dict[str, dict[float, float]]
+) -> dict[str, Asset]:
     """Assets with their forwards and any flat vol; the vols from other tables come later."""
-    spots = {name: row.spot for name, row in listings.items()}
-    forwards = carry.read_forwards(files.sheet("forwards"), files.date, spots) if "forwards" in files else {}
     dividends = {}
     if "dividends" in files:
-        dividends = carry.read_dividends(files.sheet("dividends"), files.date, list(spots), files.notes)
+        dividends = carry.read_dividends(files.sheet("dividends"), files.date, list(listings), files.notes)
     assets = {}
     for name, row in listings.items():
-        drift = row.rate - row.dividend_yield
         with prefixed(f"{files.path}, {name}"):
             asset = Asset(
                 name,
                 row.spot,
-                Curve.exponential(drift),
+                row.carry,
                 LocalVol.flat(row.vol or 0.0),
                 dividends=dividends.get(name, ()),
                 quanto=row.quanto,
                 horizon=files.horizon or np.inf,
             )
-            assets[name] = carry.with_forwards(asset, forwards.get(name, {}), drift)
+            asset = with_forwards(asset, forwards.get(name, {}), row.carry)
+            assets[name] = dataclasses.replace(asset, vol_is_implied=files.vol_is_implied and row.vol is not None)
     return assets
 
 
 def _vol_rows(files: MarketFiles, assets: dict[str, Asset]) -> Iterator[tuple[str, str, pd.DataFrame, Quotes]]:
-    """For each table of vols and each name in it, its rows with ``time`` and with strikes as levels."""
+    """For each table of vols and each name in it, its rows with ``time``."""
     for table, read in _VOL_TABLES.items():
         if table not in files:
             continue
         quotes = read(files.sheet(table), files.date, list(assets))
+        files.notes += [f"{quotes.sheet.source}: {note}" for note in quotes.notes]
         if "name" not in quotes.frame and len(assets) > 1:
             raise CorrModelsError(f"{quotes.sheet.source} needs a column of names, as the market has several")
         unread = quotes.sheet.settings.remedy("columns.as_of", "")
@@ -113,13 +143,13 @@ def _vol_rows(files: MarketFiles, assets: dict[str, Asset]) -> Iterator[tuple[st
         if "name" not in frame:
             frame.insert(0, "name", next(iter(assets)))
         for name, rows in frame.groupby("name", sort=False):
-            yield table, str(name), rows.assign(strike=_levels(assets[str(name)], rows, quotes)), quotes
+            yield table, str(name), rows, quotes
 
 
 def _levels(asset: Asset, rows: pd.DataFrame, quotes: Quotes) -> Array:
     sheet, strikes, basis = quotes.sheet, rows["strike"].to_numpy(), quotes.basis
     forwards = asset.forward(rows["time"].to_numpy())
-    cell, remedy = rows["cell"].iloc[0], sheet.settings.remedy("strikes")
+    cell, remedy = rows["cell"].iloc[0], sheet.settings.remedy("strikes", "absolute", "spot", "forward")
     if basis == "moneyness" and not np.allclose(forwards, asset.spot, rtol=1e-12):
         remedy = sheet.settings.remedy("strikes", "spot", "forward")
         raise sheet.error(cell, f"could be a share of the spot or of the forward; {remedy}")
@@ -134,7 +164,8 @@ def _levels(asset: Asset, rows: pd.DataFrame, quotes: Quotes) -> Array:
         if levels[0] > reach * max(asset.spot, forwards.max()) or levels[-1] < min(asset.spot, forwards.min()) / reach:
             raise sheet.error(
                 cell,
-                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}; check it, or {remedy}",
+                f"and the other strikes of {asset.name} are far from its spot of {asset.spot:g}, as if they were "
+                f"moneyness; check the spot, or {remedy}",
             )
     return strikes
 
@@ -159,21 +190,31 @@ def _local_vol(name: str, rows: pd.DataFrame, quotes: Quotes) -> LocalVol:
 
 
 def _fitted(
-    files: MarketFiles, listings: dict[str, Listing], assets: dict[str, Asset], quoted: dict[str, pd.DataFrame]
+    files: MarketFiles,
+    listings: dict[str, Listing],
+    assets: dict[str, Asset],
+    quoted: dict[str, pd.DataFrame],
+    styles: dict[str, str],
+    implied: list[str],
 ) -> dict[str, Asset]:
     """The quoted names, with local vols fitted around their forwards."""
     fits: dict[str, SurfaceFit] = {}
-    for rate in dict.fromkeys(listings[name].rate for name in quoted):
-        group = [name for name in quoted if listings[name].rate == rate]
-        pillars = [(name, *pillar) for name in group for pillar in carry.forward_pillars(assets[name]).items()]
+    currencies: dict[bytes, list[str]] = {}
+    for name in quoted:
+        discount = listings[name].discount
+        currencies.setdefault(discount.times.tobytes() + discount.factors.tobytes(), []).append(name)
+    for group in currencies.values():
+        pillars = {name: {t: float(assets[name].forward(t)) for t in assets[name].growth.times} for name in group}
         fits |= fit_surfaces(
             pd.concat([quoted[name].drop(columns=["time", "cell"]) for name in group]),
             spots={name: listings[name].spot for name in group},
-            rate=rate,
+            rate=listings[group[0]].discount,
             date=files.date,
-            dividend_yields={name: listings[name].dividend_yield for name in group},
-            forwards=pd.DataFrame(pillars, columns=["name", "expiry", "forward"]),
+            dividend_yields={name: listings[name].payout for name in group},
+            forwards={name: "implied" if name in implied else pillars[name] for name in group},
             horizon=files.horizon,
+            dividends={name: [*assets[name].past_dividends, *assets[name].dividends] for name in group},
+            exercise={name: styles[name] for name in group},
         )
     if fits:
         worst = max(fits, key=lambda name: fits[name].error)
@@ -183,20 +224,7 @@ def _fitted(
             f"{100 * np.median([fit.error for fit in fits.values()]):.2f} vol points for the median name "
             f"and {100 * fits[worst].error:.2f} at most ({worst})"
         )
-    if paying := [name for name in fits if any(paid.cash for paid in assets[name].dividends)]:
-        files.notes.append(
-            f"the cash dividends of {listing(paying)} are paid as proportional ones with the same forwards, "
-            "so that their options reprice"
-        )
-    return {
-        name: dataclasses.replace(
-            fit.asset,
-            growth=assets[name].growth,
-            dividends=carry.proportional_dividends(assets[name]),
-            quanto=assets[name].quanto,
-        )
-        for name, fit in fits.items()
-    }
+    return {name: dataclasses.replace(fit.asset, quanto=assets[name].quanto) for name, fit in fits.items()}
 
 
 def _correlation(files: MarketFiles, members: list[str]) -> pd.DataFrame:

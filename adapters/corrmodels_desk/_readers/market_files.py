@@ -6,9 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from corrmodels._checks import number
-from corrmodels._errors import CorrModelsError
-from corrmodels.market.times import year_fraction
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import number, warn, year_fraction
 from corrmodels_desk._readers.correlation import CORRELATION_TITLES
 from corrmodels_desk._readers.vols import VOL_TITLES
 from corrmodels_desk._tables.dates import dates, expiries
@@ -31,10 +30,26 @@ _TITLES = {
     "option_prices": ("optionprices", "optionprice", "options"),
     "forwards": ("forwards", "forward", "futures"),
     "dividends": ("dividends", "dividend", "divs"),
+    "rates": ("rates", "zerorates", "ratecurve", "discountfactors"),
+    "yields": ("yields", "dividendyields"),
+    "borrow": ("borrow", "borrowrates", "borrowcosts", "repo"),
+    "heston": ("heston", "hestonparameters"),
     "correlation": CORRELATION_TITLES,
 }
+_EXACT_TITLES = ("rates", "yields", "borrow", "heston")
+"""Their titles resemble those of a folder's other files, such as dates.csv, which must not be refused."""
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_KEYS = ("format_version", "date", "rate", "index", "horizon", "repair_correlation")
+_KEYS = (
+    "format_version",
+    "date",
+    "rate",
+    "index",
+    "horizon",
+    "repair_correlation",
+    "vol_is_implied",
+    "variance_correlation",
+)
+_QUOTE_TERMS = ("exercise", "forwards")
 _SHARED_SETTINGS = ("encoding", "separator", "decimal", "date_order")
 """How files are spelt. The other settings say what one table's numbers mean, and would misread another's."""
 _TABLES = tuple(table for table in _TITLES if table != "market")
@@ -47,8 +62,9 @@ def is_market_table(file: Path) -> bool:
 
 
 def _table_resembling(stem: str) -> str | None:
-    nearest = get_close_matches(stem, _TABLE_OF_TITLE, n=1, cutoff=0.8)
-    nearest += [title for title in _TABLE_OF_TITLE if len(title) > 6 and stem.startswith(title)]
+    titles = [title for title, table in _TABLE_OF_TITLE.items() if table not in _EXACT_TITLES]
+    nearest = get_close_matches(stem, titles, n=1, cutoff=0.8)
+    nearest += [title for title in titles if len(title) > 6 and stem.startswith(title)]
     return _TABLE_OF_TITLE[nearest[0]] if nearest else None
 
 
@@ -76,14 +92,16 @@ class MarketFiles:
             self._terms = self._terms_from(self._load("market", Settings()))
         self._terms |= overrides
         self._cells = {key: cell for key, cell in self._cells.items() if key not in overrides}
+        self.quote_terms = self._take_quote_terms()
         self._check_keys()
         self.date = dates(*self._term("date"))[0]
         self.rate = self._rate()
         self.index = " ".join(str(self._terms.get("index", "")).split()) or None
         self.horizon = self._horizon() if "horizon" in self._terms else None
-        self.repair_correlation = self._terms.get("repair_correlation", False)
-        if not isinstance(self.repair_correlation, bool):
-            raise CorrModelsError(f"repair_correlation in {self.source} must be true or false")
+        self.repair_correlation, self.vol_is_implied = self._flag("repair_correlation"), self._flag("vol_is_implied")
+        self.variance_correlation = 0.0
+        if "variance_correlation" in self._terms:
+            self.variance_correlation = numbers(*self._term("variance_correlation"), "a correlation")[0]
 
     def __contains__(self, table: str) -> bool:
         return table in self._entries
@@ -93,6 +111,17 @@ class MarketFiles:
             raise CorrModelsError(f"{self.path} lacks {f'a sheet named {table}' if self._book else f'{table}.csv'}")
         return self._load(table, self._settings(table))
 
+    def _take_quote_terms(self) -> dict[str, Any]:
+        """``exercise``, and ``forwards`` where it is no table of settings: at the top, or under option_prices."""
+        terms = {}
+        if isinstance(own := self._terms.get("option_prices"), Mapping):
+            self._terms["option_prices"] = {key: value for key, value in own.items() if key not in _QUOTE_TERMS}
+            terms = {key: own[key] for key in _QUOTE_TERMS if key in own}
+        for key in _QUOTE_TERMS:
+            if key in self._terms and not (key in _TABLES and isinstance(self._terms[key], Mapping)):
+                terms[key] = self._terms.pop(key)
+        return terms
+
     def _check_keys(self) -> None:
         check_version(self._terms.get("format_version", 1), MARKET_FORMAT, self.source)
         for key in self._terms:
@@ -100,7 +129,7 @@ class MarketFiles:
                 raise CorrModelsError(f"{key} in {self.source} is a setting of one table, as in implied_vols.{key}")
             if key in _TABLES and key not in self:
                 raise CorrModelsError(f"{self.source} has settings for {key}, but the market has no such table")
-        reject_unknown(self._terms, _KEYS + _SHARED_SETTINGS + _TABLES, self.source)
+        reject_unknown(self._terms, _KEYS + _SHARED_SETTINGS + _TABLES + _QUOTE_TERMS[:1], self.source)
 
     def _load(self, table: str, settings: Settings) -> Sheet:
         if self._book:
@@ -155,7 +184,8 @@ class MarketFiles:
             return cell.text.lower().rstrip(": ").replace(" ", "_")
 
         rows = [row for row in sheet.rows if len(row.filled) > 1 or key_of(row.cell(row.filled[0])) in _KEYS]
-        if len(rows) == 2 and {"date", "rate"} <= {key_of(cell) for cell in rows[0].cells(rows[0].filled)}:
+        across = {key_of(cell) for cell in rows[0].cells(rows[0].filled)} if len(rows) == 2 else set()
+        if "date" in across and len(across & set(_KEYS)) > 1:
             pairs = [(rows[0].cell(k), rows[1].cell(k)) for k in rows[0].filled]
         else:
             pairs = [(row.cell(row.filled[0]), row.cell(row.filled[0] + 1)) for row in rows]
@@ -188,7 +218,17 @@ class MarketFiles:
         text = value.strip() if isinstance(value, str) else Typed(value)
         return _Term(f"{self.source}, {key}", [Row(0, [text])], self._settings("market")), [Cell(text, 0, 0)]
 
-    def _rate(self) -> float:
+    def _flag(self, key: str) -> bool:
+        if not isinstance(value := self._terms.get(key, False), bool):
+            raise CorrModelsError(f"{key} in {self.source} must be true or false")
+        return value
+
+    def _rate(self) -> float | None:
+        """None where a table of rates stands for it."""
+        if "rates" in self:
+            if "rate" not in self._terms:
+                return None
+            warn(f"{self._entries['rates']} was not read, as the market is given a flat rate; remove one of the two")
         sheet, cells = self._term("rate")
         rate = numbers(sheet, cells, "the rate")[0]
         if abs(rate) > LARGEST_PLAIN_RATE and not cells[0].text.endswith("%"):

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from corrmodels._errors import import_extra
-from corrmodels._files import atomic_path
+from corrmodels.toolkit import atomic_path, import_extra
 from corrmodels_desk._tables.text import ending
 
 SIZE = (6.0, 4.0)
@@ -64,6 +63,12 @@ def legend_on_top(ax: Any, entries: list[tuple[Any, Any]]) -> None:
 def unmanaged_axes(size: tuple[float, float] = SIZE) -> Any:
     """Axes that pyplot knows nothing of, so that no window opens."""
     return matplotlib("figure").Figure(size, layout="constrained").subplots()
+
+
+def unmanaged_panels(count: int) -> list[Any]:
+    """As ``unmanaged_axes``, side by side."""
+    figure = matplotlib("figure").Figure((count * SIZE[0], SIZE[1]), layout="constrained")
+    return list(figure.subplots(1, count, squeeze=False)[0])
 
 
 def picture_format(path: Path) -> str:

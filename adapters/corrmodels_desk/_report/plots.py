@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from corrmodels._errors import CorrModelsError
-from corrmodels._labels import pair_positions
-from corrmodels.analytics.dupire import implied_vols
+from corrmodels import CorrModelsError, Market
 from corrmodels.calibration import Fit
-from corrmodels.market.market import Market
+from corrmodels.toolkit import has_vols, implied_vols, pair_positions
 from corrmodels_desk._report.canvas import MARKET_COLOUR, axes, colours, label, legend, legend_on_top
 
 Named = xr.Dataset | Mapping[str, xr.Dataset]
 
 _STRIKE = "strike, % of forward"
-_MOST_PATHS = 8
+_MOST_PATHS, _MOST_HISTORIES = 8, 3
 
 
 def _holding(result: Any, variable: str, source: str) -> xr.Dataset:
@@ -56,8 +54,10 @@ def plot_prices(results: xr.Dataset, *, ax: Any = None) -> Any:
     """How far each model's prices are from the first model's, in the results of a ``Book``."""
     _holding(results, "model", "Book.price")
     price, error = (results[key].transpose("model", "payoff").values for key in ("price", "stderr"))
-    scale = np.maximum(np.abs(price), 2 * error).max(axis=0) / 100
+    scale = np.nan_to_num(np.maximum(np.abs(price), 2 * error)).max(axis=0) / 100
     scale[scale == 0] = 1.0
+    if "difference" in results and results.attrs.get("difference_from") == results["model"].values[0]:
+        error = results["difference_stderr"].transpose("model", "payoff").values
     models, rows = results["model"].values, np.arange(price.shape[1])
     ax = axes(ax, f"difference from {label(models[0])}, % of price")
     entries = []
@@ -77,7 +77,7 @@ def plot_smile(smiles: Named, market: Market | None = None, *, ax: Any = None) -
     """A result of ``index_smile``, or several by name, against the index's vols if ``market`` has them."""
     ax = axes(ax, _STRIKE, "implied vol, %")
     entries = _curves(ax, smiles, "implied_vol", "index_smile", 100)
-    if market is not None and market.index is not None:
+    if market is not None and has_vols(market.index):
         surface, lines = implied_vols(market.index), []
         for one in _by_maturity(next(iter(_named(smiles).values()))):
             strikes = np.linspace(one["moneyness"].min().item(), one["moneyness"].max().item(), 41)
@@ -140,9 +140,24 @@ def plot_pair_risk(risk: xr.Dataset, *, ax: Any = None) -> Any:
     return ax
 
 
+def _plot_history(report: xr.Dataset, ax: Any) -> Any:
+    ax = axes(ax, "trading days into the history", "average correlation over a quarter")
+    simulated = report["model_quarterly_correlation"].isel(path=slice(_MOST_HISTORIES)).transpose("day", "path")
+    lines = ax.plot(report["day"], simulated, color=next(colours()), lw=1, alpha=0.45)
+    real = ax.plot(report["day"], report["quarterly_correlation"], color=MARKET_COLOUR, lw=1.8)
+    legend_on_top(ax, [(real[0], "real"), (lines[0], "simulated from the fit")])
+    return ax
+
+
 def plot_fit(fit: Fit[Any], *, ax: Any = None) -> Any:
-    """A fit to the index's smile: the market as lines, the model as points, crosses where out of reach."""
-    report = _holding(getattr(fit, "report", None), "model_vol", "a fit to the index's vols")
+    """A fit to the index's smile: the market as lines, the model as points, crosses where out of reach.
+
+    For ``from_history`` with a common factor: the real rolling correlation, beside simulated ones.
+    """
+    report = getattr(fit, "report", None)
+    if isinstance(report, xr.Dataset) and "quarterly_correlation" in report:
+        return _plot_history(report, ax)
+    report = _holding(report, "model_vol", "a fit to the index's vols")
     ax, entries, crosses = axes(ax, _STRIKE, "implied vol, %"), [], []
     for one, colour in zip(_by_maturity(report), colours(), strict=False):
         x, market, model, error = (100 * one[key].values for key in ("moneyness", "market_vol", "model_vol", "stderr"))

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from corrmodels._errors import CorrModelsError, import_extra
-from corrmodels._files import atomic_path
-from corrmodels_desk._results.dataset import RESULTS_FORMAT, model_settings, results_table
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import atomic_path, import_extra
+from corrmodels_desk._results.dataset import format_of, model_settings, results_table, totals_table, with_format
+from corrmodels_desk._results.totals import WHOLE_BOOK
 from corrmodels_desk._tables.text import FilePath, ending
 
 _SUFFIXES = (".csv", ".xlsx", ".nc", ".json")
@@ -37,7 +38,7 @@ def write_results(results: xr.Dataset, path: FilePath) -> None:
     suffix = results_format(path)
     if not isinstance(results, xr.Dataset) or not results.data_vars:
         raise CorrModelsError(f"results must be a Dataset, as price and risk give, not a {type(results).__name__}")
-    results = results.assign_attrs(format_version=RESULTS_FORMAT)
+    results = with_format(results)
     with atomic_path(path) as draft:
         if suffix == ".nc":
             results.to_netcdf(draft, engine="netcdf4")
@@ -55,10 +56,13 @@ def results_json(results: xr.Dataset) -> str:
         parameters = {"parameters": _finite_json(settings["parameters"])} if "parameters" in settings else {}
         return settings | lines | parameters
 
-    rows = results_table(results).to_dict("records")
+    def rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
+        return [{key: value for key, value in row.items() if not pd.isna(value)} for row in table.to_dict("records")]
+
     document = {
-        "format_version": RESULTS_FORMAT,
-        "results": [{key: value for key, value in row.items() if not pd.isna(value)} for row in rows],
+        "format_version": format_of(results),
+        "results": rows(results_table(results)),
+        **({"totals": rows(totals_table(results))} if "total" in results else {}),
         "settings": unpacked({key: value for key, value in results.attrs.items() if key != "format_version"}),
         "models": {name: unpacked(settings) for name, settings in model_settings(results).items()},
     }
@@ -70,19 +74,35 @@ def _finite_json(text: str) -> Any:
 
 
 def _write_csv(results: xr.Dataset, path: Path) -> None:
-    """The short settings follow ``stderr`` on every row, so that any CSV reader takes the file as it is."""
+    """The short settings follow the figures on every row, so that any CSV reader takes the file as it is."""
     table = results_table(results)
+    if "total" in results:
+        table = _with_totals(table, totals_table(results))
     if models := model_settings(results):
         table = table.join(pd.DataFrame.from_dict(models, orient="index"), on="model")
     table = table.assign(**{key: value for key, value in results.attrs.items() if np.ndim(value) == 0})
-    write_table(table.drop(columns=list(_LONG_SETTINGS), errors="ignore"), path)
+    write_table(table.drop(columns=list(_LONG_SETTINGS), errors="ignore"), path, format_of(results))
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
+def _with_totals(table: pd.DataFrame, totals: pd.DataFrame) -> pd.DataFrame:
+    """The book's total is beside every row, and each tag has a row with no price, so that prices still add up.
+
+    In risk every total has its own row, with no value.
+    """
+    is_whole = totals["tag"] == WHOLE_BOOK
+    if "model" not in table:
+        table = table.assign(model=totals["model"][0])[["model", *table]]
+    if "measure" in totals:
+        return pd.concat([table, totals], ignore_index=True)
+    table = table.merge(totals[is_whole].assign(tag=None), "left", on="model")
+    return table if is_whole.all() else pd.concat([table, totals[~is_whole]], ignore_index=True)
+
+
+def write_table(table: pd.DataFrame, path: Path, version: int = 1) -> None:
     """As CSV, with an apostrophe before any text that a spreadsheet would take for a formula."""
     guarded = table.map(lambda x: f"'{x}" if isinstance(x, str) and x.lstrip(" ").startswith(_FORMULA_STARTS) else x)
     with atomic_path(path) as draft:
-        guarded.assign(format_version=RESULTS_FORMAT).to_csv(
+        guarded.assign(format_version=version).to_csv(
             draft, index=False, quoting=csv.QUOTE_NONNUMERIC, encoding="utf-8-sig"
         )
 
@@ -98,8 +118,9 @@ def _write_excel(results: xr.Dataset, path: Path) -> None:
     settings = [[model, key, *_pieces(value)] for model, entries in owners.items() for key, value in entries.items()]
     book = openpyxl.Workbook()
     book.remove(book.active)
+    figures = {"results": table} | ({"totals": totals_table(results)} if "total" in results else {})
     sheets = {
-        "results": [list(table), *table.itertuples(index=False)],
+        **{title: [list(each), *each.itertuples(index=False)] for title, each in figures.items()},
         "settings": [["model", "setting", "value"], *settings],
     }
     for title, rows in sheets.items():

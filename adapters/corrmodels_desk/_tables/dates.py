@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from corrmodels.calibration._horizon import MAX_YEARS
-from corrmodels.market.times import DAYS_PER_YEAR
+from corrmodels.toolkit import DAYS_PER_YEAR, MAX_YEARS, trading_days
 from corrmodels_desk._tables.numbers import is_number, numbers
 from corrmodels_desk._tables.sheet import Cell, Sheet, Typed
 
@@ -23,9 +22,15 @@ _MONTHS = {
     for spelling in (name, name[:3], name[:4])
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK = re.compile(r"(,? |t)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)?([-+]\d\d(:?\d\d)?)?$")
+_CLOCK = re.compile(
+    r"(?:,? |t)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)? ?"
+    r"(?P<utc>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?(?P<zone> (?:[ecmp][sd]?t|[cew]es?t|[abhijks][a-z]{1,2}t))?$"
+)
+_UNIX_TIME = re.compile(r"([1-9]\d{8}|[1-3]\d{9})((?:\d{3}){0,3})(?:[.,]\d+)?")  # to nanoseconds, from 1973 to 2096
+_PACKED_TIME = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d)?")
 _SERIAL = re.compile(r"([2-7]\d{4})([.,]\d+)?")  # Excel's day counts, from 1954 to 2119
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_FROM_1900_TO_1904 = datetime.timedelta(days=1462)
 _TENOR_PART = r"(\d{1,5}(?:[.,]\d\d?)?) ?(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?)"
 _TENOR = re.compile(rf"(?:{_TENOR_PART} ?){{1,3}}")
 _UNITS_A_YEAR = {"years": 1.0, "months": 12.0, "days": DAYS_PER_YEAR}
@@ -44,6 +49,27 @@ def _date(year: str, month: str | int, day: str) -> datetime.date | None:
         return None
 
 
+def _unix_time(text: str) -> datetime.datetime | None:
+    parts = _UNIX_TIME.fullmatch(text)
+    if not parts or (_PACKED_TIME.fullmatch(text) and int(parts[1]) % 900):  # such as 203006211730
+        return None
+    return datetime.datetime.fromtimestamp(int(parts[1]), datetime.UTC)
+
+
+def _time_of_day(text: str) -> datetime.time:
+    """The time in a date's text, if it is in UTC or names no zone. Otherwise midnight, since the day is as written."""
+    if moment := _unix_time(text):
+        return moment.timetz()
+    minutes, zone = 0, None
+    if serial := _SERIAL.fullmatch(text):
+        minutes = round(1440 * float("0." + (serial[2] or ".0")[1:]))
+    elif (clock := _CLOCK.search(text.lower())) and not clock["zone"]:
+        hour = int(clock["hour"]) % 12 + 12 * (clock["half"] == "pm") if clock["half"] else int(clock["hour"])
+        if not re.search("[1-9]", f"{clock['second']}{clock['offset']}"):
+            minutes, zone = 60 * hour + int(clock["minute"]), datetime.UTC if clock["utc"] or clock["offset"] else None
+    return datetime.time(*divmod(minutes if minutes < 1440 else 0, 60), tzinfo=zone)
+
+
 @functools.lru_cache(maxsize=65_536)
 def _readings(text: str) -> dict[str, datetime.date]:
     """The date that ``text`` is under each order of day, month and year that makes it one."""
@@ -51,6 +77,8 @@ def _readings(text: str) -> dict[str, datetime.date]:
     found: dict[str, datetime.date | None] = {}
     if serial := _SERIAL.fullmatch(text):
         found[_ANY_ORDER] = _EXCEL_EPOCH + datetime.timedelta(days=int(serial[1]))
+    elif moment := _unix_time(text):
+        found[_ANY_ORDER] = moment.date()
     elif parts := re.fullmatch(r"((?:19|2[01])\d\d)(\d\d)(\d\d)", text):
         found[_ANY_ORDER] = _date(*parts.groups())
     elif parts := re.fullmatch(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", text):
@@ -104,6 +132,25 @@ def _date_order(sheet: Sheet, cells: Sequence[Cell]) -> str:
 
 
 def dates(sheet: Sheet, cells: Sequence[Cell]) -> list[datetime.date]:
+    """The cells' days. Local midnight saved as UTC is the local day."""
+    firsts = list({cell.text: cell for cell in reversed(cells)}.values())
+    firsts.sort(key=lambda cell: (cell.row, cell.column))
+    written = dict(zip((cell.text for cell in firsts), _written_dates(sheet, firsts), strict=True))
+    serials = [text for text in written if _SERIAL.fullmatch(text)]
+    if sheet.counts_from_1904:
+        written |= {text: written[text] + _FROM_1900_TO_1904 for text in serials}
+    elif len(serials) >= 20 and {written[text].weekday() for text in serials} == {1, 2, 3, 4, 5}:
+        raise sheet.error(
+            firsts[0],
+            "starts day numbers that run from Tuesday to Saturday, as those of a workbook in the 1904 date system do; "
+            "save them as dates, or give the workbook itself",
+        )
+    stamps = [datetime.datetime.combine(day, _time_of_day(text)) for text, day in written.items()]
+    days = dict(zip(written, trading_days(stamps, sheet.source), strict=True))
+    return [days[cell.text] for cell in cells]
+
+
+def _written_dates(sheet: Sheet, cells: Sequence[Cell]) -> list[datetime.date]:
     for cell in cells:
         if not is_date(cell.text):
             raise sheet.error(cell, "is not a date; write it like 2030-06-21")

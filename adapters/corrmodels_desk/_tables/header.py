@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from corrmodels._checks import listing
-from corrmodels._errors import CorrModelsError
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import listing
 from corrmodels_desk._tables.numbers import refuse_split_number
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet
 from corrmodels_desk._tables.text import reject_unknown

@@ -7,12 +7,13 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from corrmodels._checks import listing, one_of
-from corrmodels._errors import CorrModelsError
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import listing, one_of
 from corrmodels_desk._tables.header import plain
 from corrmodels_desk._tables.settings import Settings
 from corrmodels_desk._tables.sheet import Sheet, Typed
@@ -68,6 +69,9 @@ def _separator(text: str) -> str:
     lines = re.sub(r'"[^"]*"', "x", text[:100_000]).split("\n")
     lines = [line.strip() for line in lines if not line.startswith("#")]
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    barred = next((k for k, line in enumerate(lines) if "|" in line), 0)
+    if barred and lines[barred - 1].count(",") == lines[barred].count(",") > 1:
+        del counts["|"]  # bars within cells, under a header of commas
     return next((mark for mark, count in counts.items() if count > max(counts.values()) / 2), " ")
 
 
@@ -109,7 +113,7 @@ class Workbook:
                         f"{source}, cell {cell.coordinate}: its formula has never been computed; "
                         "open the workbook in Excel and save it"
                     )
-        return Sheet.of(source, lines, settings)
+        return replace(Sheet.of(source, lines, settings), counts_from_1904=self._values.epoch.year == 1904)
 
     def _rows(self, book: Any, title: str) -> Iterator[Any]:
         book[title].reset_dimensions()  # some programs record them wrongly
@@ -127,7 +131,7 @@ class Workbook:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime.date):
-        return Typed(value.isoformat()[:10])
+        return Typed(value.isoformat().removesuffix("T00:00:00"))
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):

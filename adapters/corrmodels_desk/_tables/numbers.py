@@ -6,14 +6,18 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from corrmodels._checks import Array
+from corrmodels.toolkit import Array
 from corrmodels_desk._tables.sheet import Cell, Row, Sheet, Typed
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#n/a n/a"}
 _OUTER = re.compile(r"([-+]?)[$€£¥₹]? ?([-+]?)([\d.,' ]*\d\.?)(e[-+]?\d{1,3})? ?(%|[$€£¥₹])?")
+_PLAIN_DECIMAL = re.compile(r"[0-9]{1,15}\.[0-9]+")
+_PLAIN_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+_MARKS_OF_SHEETS: WeakKeyDictionary[Sheet, frozenset[str]] = WeakKeyDictionary()
 _SIGNS = str.maketrans({"\u2212": "-", "\u2019": "'"})
 
 
@@ -29,9 +33,15 @@ def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
 
 
-@functools.lru_cache(maxsize=65_536)
 def _readings(text: str) -> dict[str, float]:
     """The value of ``text`` under each decimal mark that makes it a number."""
+    if _PLAIN_THOUSANDS.fullmatch(text):
+        return {".": float(text), ",": float(text.replace(".", ""))}
+    return {".": float(text)} if _PLAIN_DECIMAL.fullmatch(text) else _spelt_readings(text)
+
+
+@functools.lru_cache(maxsize=65_536)
+def _spelt_readings(text: str) -> dict[str, float]:
     outer = _OUTER.fullmatch(text.lower().translate(_SIGNS))
     if not outer or (outer[1] and outer[2]):
         return {}
@@ -49,22 +59,24 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
-def _marks_shown(texts: Iterable[str]) -> set[str]:
+def _marks_shown(texts: Iterable[str]) -> frozenset[str]:
     """The decimal marks that some text cannot be read without."""
-    readings = (_readings(text) for text in texts if not isinstance(text, Typed))
-    return {mark for reading in readings if len(reading) == 1 for mark in reading}
+    readings = (_readings(text) for text in texts if not (isinstance(text, Typed) or _PLAIN_THOUSANDS.fullmatch(text)))
+    return frozenset(mark for reading in readings if len(reading) == 1 for mark in reading)
 
 
 def _decimal_mark(sheet: Sheet, cells: Sequence[Cell], doubtful: Cell) -> str:
     """What the rest of the column shows, or else the rest of the table."""
     marks = _marks_shown(cell.text for cell in cells)
-    marks = marks or _marks_shown(text for row in sheet.rows for text in row.texts)
+    if not marks and sheet not in _MARKS_OF_SHEETS:  # once, and not for each column
+        _MARKS_OF_SHEETS[sheet] = _marks_shown(text for row in sheet.rows for text in row.texts)
+    marks = marks or _MARKS_OF_SHEETS[sheet]
     if not marks and sheet.separator == "," and "." in doubtful.text:
         return "."
     if len(marks) != 1:
         first, second = _readings(doubtful.text).values()
         raise sheet.error(doubtful, f"could be {first:g} or {second:g}; {sheet.settings.remedy('decimal')}")
-    return marks.pop()
+    return min(marks)
 
 
 def numbers(sheet: Sheet, cells: Sequence[Cell], what: str, *, required: bool = True) -> Array:
@@ -79,7 +91,7 @@ def numbers(sheet: Sheet, cells: Sequence[Cell], what: str, *, required: bool = 
             values[k] = readings["."]
         elif sheet.settings.decimal and mark not in readings:
             raise sheet.error(cell, f'is not a number with decimal = "{mark}"')
-        elif len(set(readings.values())) == 1:
+        elif len(readings) == 1 or readings["."] == readings[","]:
             values[k] = next(iter(readings.values()))
         else:
             mark = mark or _decimal_mark(sheet, cells, cell)

@@ -1,11 +1,12 @@
 """The settings that say how to read a table where the file itself does not."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from corrmodels._checks import one_of
-from corrmodels._errors import CorrModelsError
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import one_of
 from corrmodels_desk._tables.text import reject_unknown
 
 _CHOICES = {
@@ -14,7 +15,7 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "units": ("decimal", "percent"),
     "expiry_unit": ("years", "months", "days"),
-    "strikes": ("absolute", "spot", "forward"),
+    "strikes": ("absolute", "spot", "forward", "call delta", "put delta"),
     "rows": ("strike", "expiry"),
 }
 
@@ -33,12 +34,15 @@ class Settings:
     expiry_unit: str | None = None
     strikes: str | None = None
     rows: str | None = None
+    expiry: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], where: str, place: str = "") -> "Settings":
         reject_unknown(given, SETTING_NAMES, where)
         given = {key: value for key, value in given.items() if value is not None}
+        if isinstance(given.get("expiry"), datetime.date):
+            given["expiry"] = given["expiry"].isoformat()
         for key, value in given.items():
             if key in _CHOICES:
                 one_of(value, f"{key} in {where}", _CHOICES[key])

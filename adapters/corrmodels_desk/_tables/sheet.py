@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from corrmodels._errors import CorrModelsError
+from corrmodels import CorrModelsError
 from corrmodels_desk._tables.settings import Settings
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
-_COMMENT = re.compile(r"#(?!N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+$)")
+_COMMENT = re.compile(r"#(?!N/A|(?:NA|ERROR)$|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|#+$)")
 _FOOTNOTE = re.compile(r"\S: \S|^\*")
 
 
@@ -50,6 +50,8 @@ class Sheet:
     rows: list[Row]
     settings: Settings
     separator: str = ""
+    counts_from_1904: bool = False
+    """Whether it is from a workbook in that date system."""
 
     @classmethod
     def of(

@@ -9,8 +9,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from corrmodels._checks import listing
-from corrmodels._errors import CorrModelsError
+from corrmodels import CorrModelsError
+from corrmodels.toolkit import listing
+from corrmodels_desk._inputs import declare_input
 
 FilePath = str | os.PathLike[str]
 
@@ -37,6 +38,7 @@ def ending(path: FilePath, allowed: Sequence[str]) -> str:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    declare_input(path)
     try:
         if path.is_dir():
             raise CorrModelsError(f"{path} is a folder, where a file is needed")

@@ -1,0 +1,1 @@
+"""The layouts in which closes are saved, each read into the same cells."""

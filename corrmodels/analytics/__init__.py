@@ -1,1 +1,0 @@
-"""Closed forms: exact moments, ergodic laws and transforms."""

@@ -1,0 +1,1 @@
+"""Paths of any process: the contracts, the time grid, random streams, blocks and their execution."""

@@ -1,0 +1,1 @@
+"""First-order figures from one sweep back through the paths."""

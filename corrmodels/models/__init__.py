@@ -1,0 +1,1 @@
+"""What correlation does, with a folder for each family."""

@@ -1,0 +1,1 @@
+"""Any process, blended to reprice the index."""

@@ -1,0 +1,1 @@
+"""One-factor stochastic correlation."""

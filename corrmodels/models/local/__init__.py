@@ -1,0 +1,1 @@
+"""Correlation that follows the index."""

@@ -1,0 +1,1 @@
+"""MRC's closed forms."""

@@ -1,0 +1,1 @@
+"""How MRC is stepped."""

@@ -1,0 +1,1 @@
+"""Wishart correlation and covariance."""

@@ -1,1 +1,0 @@
-"""Time grids, random streams, the path generator and execution in blocks."""
