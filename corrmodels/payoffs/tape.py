@@ -4,6 +4,7 @@ A ``Traced`` array notes each operation on its ``Tape``. One that the tape does 
 values off it, raises ``UntraceableError``, and risk then turns to bumps.
 """
 
+import copy
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
@@ -34,6 +35,10 @@ class Tape:
     def node(self, value: Any, parents: Sequence[tuple[int, Pull]] = ()) -> "Traced":
         self._parents.append(parents)
         return Traced(np.asarray(value), self, len(self._parents) - 1)
+
+    def kept(self, operands: Any) -> Any:
+        """As they are now, for the sweep back: untrusted code may go on to change its plain arrays in place."""
+        return operands if self.trusted else copy.deepcopy(operands)
 
     def refuse(self, what: str) -> UntraceableError:
         self.has_failed = True  # in case the payoff catches the error
@@ -225,6 +230,7 @@ class Traced(NDArrayOperatorsMixin):
         self.untraced, self.tape, self.number = values, tape, number
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Any, **options: Any) -> Any:
+        arguments = self.tape.kept(arguments)
         values = [plain(each) for each in arguments]
         if method == "__call__" and not options:
             if ufunc in _SLOPES:
@@ -239,7 +245,7 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         try:
-            return _FUNCTIONS[function](*arguments, **options)
+            return _FUNCTIONS[function](*self.tape.kept(arguments), **options)
         except (KeyError, TypeError, ValueError) as error:
             raise self.tape.refuse(function.__name__) from error
 
@@ -258,6 +264,8 @@ class Traced(NDArrayOperatorsMixin):
         raise self.tape.refuse(name)
 
     def __getitem__(self, index: Any) -> Any:
+        index = self.tape.kept(index)
+
         def pull(derivative: Array) -> Array:
             whole = np.zeros(self.untraced.shape)
             if any(np.ndim(part) for part in (index if isinstance(index, tuple) else (index,))):

@@ -69,6 +69,25 @@ def test_delta_is_blacks_however_the_payoff_is_written(name):
     assert_within_errors(found.delta, found.delta_stderr, expected, 0.003 * expected)
 
 
+class Amortising(cm.Payoff):
+    def dates(self, market):
+        return [0.25, 0.5, 0.75, 1.0]
+
+    def start(self, market, n_paths):
+        return np.ones(n_paths)
+
+    def observe(self, left, now):
+        cash = left * now.spots[:, 0]
+        left *= 0.9
+        return cash
+
+
+def test_a_state_that_is_updated_in_place_has_the_delta_of_its_forwards():
+    found = cm.risk(Amortising(), GENERATOR, 4000, 1, 1, figures="delta").sel(asset="A")
+    assert found.method == "adjoint"
+    assert_within_errors(found.delta, found.delta_stderr, 1 + 0.9 + 0.9**2 + 0.9**3)
+
+
 class Doubled(cm.WorstOfOption):
     def observe(self, state, now):
         cash = super().observe(state, now)

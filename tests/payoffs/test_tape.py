@@ -95,3 +95,26 @@ def test_what_would_lose_a_derivative_is_refused_and_remembered(name):
     with pytest.raises(UntraceableError):
         WAYS_OFF[name](tape.node(np.array([0.5, 1.5, 2.5])))
     assert tape.has_failed
+
+
+CHANGED_LATER = {
+    "factor": (lambda a, given: a * given, [2.0, 0.0], [2, 0]),
+    "weights": (lambda a, given: a[None] @ given, [2.0, 0.0], [2, 0]),
+    "einsum": (lambda a, given: np.einsum("i,i->i", a, given), [2.0, 0.0], [2, 0]),
+    "condition": (lambda a, given: np.where(given, a, 0.0), [True, False], [1, 0]),
+    "index": (lambda a, given: a[given], [1, 1], [0, 2]),
+    "part of an index": (lambda a, given: a[None][:, given], [1, 1], [0, 2]),
+}
+
+
+@pytest.mark.parametrize("kind", [np.array, list])
+@pytest.mark.parametrize("name", CHANGED_LATER)
+def test_slopes_use_plain_values_as_they_were_at_the_time(name, kind):
+    operation, values, expected = CHANGED_LATER[name]
+
+    def function(a):
+        result = operation(a, given := kind(values))
+        given[0] = 0
+        return result.sum()
+
+    assert slopes(function, np.ones(()), np.array([0.5, 1.5]))[0].tolist() == expected
