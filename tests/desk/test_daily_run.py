@@ -174,3 +174,15 @@ def test_a_note_that_has_been_called_says_why_it_is_worth_nothing(job):
     for trades in (notes, {"called": notes["called"]}):
         results = getattr(desk.Book({"m": MODEL}, trades), job)(n_paths=64, seed=1, workers=1, errors="report")
         assert results.attrs["notes"] == "the trade 'called' has been called, by its fixings, and is worth 0"
+
+
+def test_a_trade_with_unreadable_tags_does_not_stop_anothers_solve_or_pictures(tmp_path):
+    trades = {"note": cm.Autocallable([0.5, 1.0], coupon=0.05)}
+    sound = desk.Book({"m": MODEL}, trades)
+    book = desk.Book({"m": MODEL}, trades, tags={"bad": None}, unread={"bad": "its tags are numbers"})
+    run = {"n_paths": 500, "seed": 1, "workers": 1}
+    solved = book.solve("note", "coupon", 1.0, **run)
+    assert solved.value.item() == sound.solve("note", "coupon", 1.0, **run).value.item()
+    for results, shown in ((solved, "coupon"), (book.price(errors="report", **run), "Calls of note")):
+        desk.write_report(book, tmp_path / "page.html", results, workers=1)
+        assert shown in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -148,10 +148,16 @@ class Book:
             with prefixed(f"the trade {name!r}"):
                 return cm.solve(trades[name], term, target, generator, **options).expand_dims(payoff=[name])
 
-        return _run(replace(self, trades={name: self.trades[name]}, unread={}), job, options, progress)
+        return _run(with_only(self, [name]), job, options, progress)
 
     def __repr__(self) -> str:
         return f"Book(models={list(self.models)}, {len(self.trades)} trades, on {self.market!r})"
+
+
+def with_only(book: Book, names: Sequence[str]) -> Book:
+    """The book of these trades alone, without those that could not be read."""
+    tags = {name: own for name, own in book.tags.items() if name in names}
+    return replace(book, trades={name: book.trades[name] for name in names}, tags=tags, unread={})
 
 
 def _run(

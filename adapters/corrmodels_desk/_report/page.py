@@ -1,7 +1,6 @@
 """One HTML page that holds everything it shows."""
 
 import base64
-import dataclasses
 from importlib import resources
 from typing import Any
 
@@ -10,7 +9,7 @@ import xarray as xr
 
 from corrmodels import CorrModelsError
 from corrmodels.toolkit import atomic_path, basis_notes, import_extra
-from corrmodels_desk._books.book import Book, Progress
+from corrmodels_desk._books.book import Book, Progress, with_only
 from corrmodels_desk._context import recorded_warnings
 from corrmodels_desk._report import canvas
 from corrmodels_desk._report.studies import Picture, Studies
@@ -57,13 +56,13 @@ def write_report(
     where = {"workers": workers, "executor": executor}
     results = book.price(progress=progress, **where) if results is None else results
     if "value" in results and (solved := results["payoff"].item()) in book.trades:
-        book = dataclasses.replace(book, trades={solved: book.trades[solved]}, unread={})
+        book = with_only(book, [solved])
     labels = [list(results[dim].values) if dim in results.dims else [] for dim in _DIMS]
     if labels != [list(book.models), [*book.trades, *book.unread]] or set(results["price"].dims) - set(_DIMS):
         raise CorrModelsError("results must be those of this book's price, risk, cash_flows or solve")
     models = model_settings(results)
     sound = _sound_trades(results)
-    studied = dataclasses.replace(book, trades={name: book.trades[name] for name in sound}) if sound else None
+    studied = with_only(book, sound) if sound else None
     basis, wide_basis = _basis(studied) if studied else ([], [])
     pictures = Studies(studied, results.sel(payoff=sound), where, progress).pictures() if studied else iter(())
     content = {

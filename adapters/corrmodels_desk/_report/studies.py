@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import xarray as xr
 import corrmodels as cm
 from corrmodels import CorrModelsError, calibration
 from corrmodels.toolkit import Array, has_vols, implied_vols
-from corrmodels_desk._books.book import Book, Progress
+from corrmodels_desk._books.book import Book, Progress, with_only
 from corrmodels_desk._example.book import usual_maturity
 from corrmodels_desk._report import plots
 from corrmodels_desk._report.canvas import unmanaged_axes
@@ -90,7 +90,7 @@ class Studies:
         return risk, f", from {self._n_paths:,} paths"
 
     def _flows(self, name: str) -> xr.Dataset:
-        alone = replace(self.book, trades={name: self.book.trades[name]})
+        alone = with_only(self.book, [name])
         return alone.cash_flows(n_paths=self._n_paths, seed=self._seed, progress=self.progress, **self.where)
 
     def _flow_pictures(self, names: list[str], flows: Callable[[str], xr.Dataset]) -> Iterator[Picture]:
