@@ -162,6 +162,8 @@ def _encode_exactly(value: Any, what: str) -> Any:
         name, parts = kept
     elif isinstance(value, tuple):
         raise CorrModelsError(f"cannot save {what}: a {type(value).__name__} would load as a plain tuple; give one")
+    elif isinstance(value, datetime.date):
+        raise CorrModelsError(f"cannot save {what}: a {type(value).__name__} would load as text; give a datetime.date")
     else:
         return _encode(value, what)
     return {"type": name, "parameters": {key: _encode_exactly(item, what) for key, item in parts.items()}}

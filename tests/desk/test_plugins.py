@@ -227,3 +227,9 @@ def test_the_sample_of_a_registered_process_still_opens():
     found = cm.load_model(Path(__file__).parents[1] / "calibration" / "samples" / "registered-2.json").c
     assert (found["array"].tolist(), found["tuple"]) == ([0.5, np.inf], (1, datetime.date(2030, 1, 2)))
     assert (found["frame"].loc["A", "A"], found["series"]["A"], found["labelled"].sel(asset="A")) == (1, 0.1, 0.2)
+
+
+@pytest.mark.parametrize("value", [datetime.datetime(2030, 1, 1, 12), pd.Series([0.1], pd.to_datetime(["2030-01-01"]))])
+def test_a_time_stamp_is_not_saved_as_text(value, tmp_path):
+    with pytest.raises(cm.CorrModelsError, match="would load as text"):
+        cm.save_model(cm.register(Holder)(value), tmp_path / "model.json")
