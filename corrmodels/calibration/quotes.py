@@ -110,7 +110,7 @@ def _drop(reason: np.ndarray, which: np.ndarray, why: str) -> None:
 
 def _drop_other_roots(options: pd.DataFrame, roots: pd.Series, reason: np.ndarray) -> None:
     """Of one option under several roots, keep that of the root most traded at its expiry, or most quoted."""
-    table = options.assign(root=roots.fillna("").astype(str).to_numpy())
+    table = options.assign(root=roots.astype("string").fillna("").astype(str).to_numpy())
     stems = table["root"].str.replace(r"(?<=\D)\d$", "", regex=True)
     adjusted = (stems != table["root"]) & stems.isin(table["root"])
     _drop(reason, adjusted.to_numpy(), "adjusted for a corporate action")

@@ -260,6 +260,12 @@ def test_an_option_under_several_roots_takes_the_quote_of_the_most_traded_standa
     assert list(fit_surface(pd.concat(listed), **TERMS).quotes.root) == ["AW"] * 21
 
 
+@pytest.mark.parametrize("dtype", ["category", "Int64"])
+def test_a_root_may_be_missing_from_a_typed_column(dtype):
+    quotes = vol_quotes([0.5])
+    assert len(fit_surface(quotes.assign(root=pd.array([None] + [7] * 20, dtype=dtype)), **TERMS).quotes) == 21
+
+
 def test_moneyness_is_not_taken_for_strikes():
     with pytest.raises(cm.CorrModelsError, match="look like moneyness"):
         fit_surface(vol_quotes().assign(strike=lambda q: q.strike / 100), **TERMS)
