@@ -72,8 +72,9 @@ class Plan:
             scheme = scheme.with_hold(functools.partial(Held, ends=range(self.times.size)))
         if not (self.n_steps and is_built_in(scheme) and scheme.is_traceable(process)):
             return None
-        plan = self if scheme is self.scheme else Plan(self.market, process, scheme, self.times, self.dim, self)
-        return plan.with_levels()
+        if scheme is self.scheme:
+            return self.with_levels()
+        return Plan(self.market, process, scheme, self.times, self.dim, self, self.left_out).with_levels()
 
     @functools.cached_property
     def tables(self) -> AssetTables | None:

@@ -168,3 +168,11 @@ def test_a_users_payoff_that_watches_every_step_still_sees_every_day():
             return [0.0, 0.5]
 
     assert plan(Watcher("index"), cm.ConstantCorrelation(C)).n_steps == 126
+
+
+def test_a_traceable_plan_still_lacks_the_index():
+    narrowed = Portfolio(
+        cm.CorrelationSwap(1.0, assets=SOME), cm.PathGenerator(MARKET, MRC), 1, needs=["matrices"]
+    ).plan
+    assert narrowed.traceable() is not narrowed
+    assert narrowed.traceable().left_out == narrowed.left_out == {"index"}
