@@ -108,7 +108,8 @@ def _forward_shares(market: Market, times: Array) -> Array:
     """Cash dividends are certain, so an asset's surprise grows to the last time as if it paid none."""
 
     def without_cash(asset: Asset) -> Asset:
-        return replace(asset, dividends=[replace(paid, cash=0.0) for paid in asset.dividends])
+        dividends = [replace(paid, cash=0.0) for paid in asset.dividends]
+        return replace(asset, dividends=dividends, leverage=None)  # a leverage would be solved for again
 
     times = times + SAME_TIME
     carried = np.stack([without_cash(asset).forward(times) for asset in market.assets], axis=-1)

@@ -65,6 +65,8 @@ class _State(Generic[StateT]):
 
     own: StateT
     step: Step
+    matrices: Array
+    """Those of ``own``, packed. They end one period and begin the next."""
     factors: Array
     work: Work
     number: int = -1
@@ -92,18 +94,20 @@ class Held(Scheme[ProcessT, _State[StateT]]):
     def start(self, process: ProcessT, step: Step) -> _State[StateT]:
         alone = step.without_assets(self.own.n_normals(process, step.dim))
         own = self.own.start(process, alone)
-        return _State(own, alone, aligned_zeros(self.own.packed(process, own, alone).shape), new_work(step.dim))
+        matrices = self.own.packed(process, own, alone)
+        return _State(own, alone, matrices, aligned_zeros(matrices.shape), new_work(step.dim))
 
     def advance(self, process: ProcessT, state: _State[StateT], step: Step) -> _State[StateT]:
         period, alone = step.coefficients, state.step
         if period.number != state.number:
             state.number = period.number
             alone.number, alone.time, alone.dt, alone.coefficients = period
-            state.factors[:] = self.own.packed(process, state.own, alone)
+            state.factors[:] = state.matrices
             if not self.own.normals_only_mix:
                 fill_normals(alone.streams, alone.normals.T)
             state.own = self.own.advance(process, state.own, alone)
-            factorise_means(state.factors, self.own.packed(process, state.own, alone), state.work)
+            state.matrices = self.own.packed(process, state.own, alone)
+            factorise_means(state.factors, state.matrices, state.work)
         mix_packed(state.factors, step.normals.T, step.shocks.T, state.work[1])
         if step.trace:
             packed_duals(state.factors, step.normals.T, step.trace.duals, state.work[1])

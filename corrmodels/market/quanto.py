@@ -22,13 +22,13 @@ def quanto_forward(asset: Asset, t: ArrayLike) -> Array:
     last = t.max(initial=0.0)
     if asset.quanto is None or last <= 2 * SAME_TIME:
         return asset.forward(t)
+    pull = asset.quanto_pull
+    if pull and asset.leverage is not None:  # a fitted leverage keeps the drift of the local vols
+        return asset.forward(t) * asset.leverage.quanto_drift(t)
     paid = [replace(each) for each in asset.dividends if each.time <= last]  # as they are simulated
     knots = np.concatenate([last * np.linspace(0, 1, _STEPS + 1) ** 2, t[t > 0], [each.time for each in paid]])
     times = np.unique(np.append(knots, asset.vol.times[(asset.vol.times > 0) & (asset.vol.times < last)]))
     times = times[np.diff(times, prepend=-1) > SAME_TIME / 10]
-    pull = asset.quanto_pull
-    if pull and asset.leverage is not None:  # a fitted leverage keeps the drift of the local vols
-        return asset.forward(t) * asset.leverage.quanto_drift(t)
     lost = pull * np.cumsum(_mean_vols(asset, times, pull) * np.diff(times))
     growth = Curve(times[1:], asset.growth(times[1:]) * np.exp(-lost))
     return Asset(asset.name, asset.spot, growth, LocalVol.flat(0.0), dividends=paid).forward(t)
