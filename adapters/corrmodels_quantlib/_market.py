@@ -14,6 +14,7 @@ from corrmodels.toolkit import (
     Array,
     Remarks,
     Time,
+    flag,
     number,
     one_of,
     timed_dividends,
@@ -134,9 +135,7 @@ class Source:
             discount = ql.YieldTermStructureHandle(discount)
         if discount is not None and not isinstance(discount, ql.YieldTermStructureHandle):
             raise CorrModelsError(f"discount must be a QuantLib yield curve or its handle, not {discount!r}")
-        for what, flag in (("repair", repair), ("vol_is_implied", vol_is_implied)):
-            if not isinstance(flag, bool):
-                raise CorrModelsError(f"{what} must be True or False, not {flag!r}")
+        repair, vol_is_implied = flag(repair, "repair"), flag(vol_is_implied, "vol_is_implied")
         self.vol_is_implied, self.variance_correlation = vol_is_implied, variance_correlation
         self.weights, self.discount, self.correlation, self.repair = weights, discount, correlation, repair
         self._given = dividends, quanto

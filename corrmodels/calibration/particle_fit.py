@@ -16,7 +16,7 @@ from corrmodels.calibration.smiles import N_PATHS, Run
 from corrmodels.calibration.steering import Steering, strike_grid
 from corrmodels.calibration.target import Target, checked_maturities, quoted_index
 from corrmodels.engine.blocks import Block, Blocks
-from corrmodels.engine.execution import Progress, run_blocks
+from corrmodels.engine.execution import Progress, check_progress, run_blocks
 from corrmodels.engine.generator import PathGenerator
 from corrmodels.engine.grid import step_numbers
 from corrmodels.engine.memory import check_fits
@@ -66,8 +66,7 @@ def particle(
     if np.ndim(maturity) == 0:
         earlier = np.asarray(getattr(index.surface, "expiries", maturities * [0.25, 0.5]), dtype=float)
         maturities = np.append(earlier[earlier < maturities[0] - SAME_TIME], maturities)
-    if progress is not None and not callable(progress):
-        raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
+    check_progress(progress)
     run = Run.of(market, n_paths, seed, dt, workers)
     target = Target.at_deltas(market, maturities)
     grid = strike_grid(target)

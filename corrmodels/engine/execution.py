@@ -71,10 +71,14 @@ def run_blocks(
         results.close()
 
 
+def check_progress(progress: Progress | None) -> None:
+    if progress is not None and not callable(progress):
+        raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
+
+
 class _PathCounter:
     def __init__(self, total: int, progress: Progress | None) -> None:
-        if progress is not None and not callable(progress):
-            raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
+        check_progress(progress)
         self._done, self._total, self._progress, self._lock = 0, total, progress, threading.Lock()
 
     def __call__(self, n_paths: int) -> None:

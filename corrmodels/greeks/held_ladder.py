@@ -15,7 +15,7 @@ import numpy as np
 from corrmodels._checks import Array
 from corrmodels._errors import CorrModelsError, CorrModelsWarning, warn
 from corrmodels.engine.blocks import Block, Blocks
-from corrmodels.engine.execution import Progress, part_of, run_blocks
+from corrmodels.engine.execution import Progress, check_progress, part_of, run_blocks
 from corrmodels.engine.generator import PathGenerator
 from corrmodels.engine.paths import Paths
 from corrmodels.engine.plan import Plan
@@ -180,8 +180,7 @@ def revalue_with_quotes(
         _repeat(said)
         return np.concatenate(estimates, axis=2), portfolio.plan
 
-    if progress is not None and not callable(progress):
-        raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
+    check_progress(progress)
     portfolio.check_fixings()
     portfolio.infer_starts()
     (means, errors), plan = portfolio.run(run)

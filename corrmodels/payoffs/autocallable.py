@@ -226,7 +226,7 @@ class Autocallable(Exercisable):
     def retrained_for(self, generator: PathGenerator, seed: int, scenario: Scenario) -> Self:
         return super().retrained_for(generator, seed, scenario) if self.callable_by_issuer else self
 
-    def count_offers(self, market: Market, coming: int) -> int:
+    def count_offers(self, coming: int) -> int:
         return min(coming, len(self.schedule))
 
     def exercise_cash(self, state: NoteState, now: Observation) -> Array | None:

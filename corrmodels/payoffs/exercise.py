@@ -12,7 +12,6 @@ from corrmodels._errors import CorrModelsError
 from corrmodels._labels import positions
 from corrmodels.engine.generator import PathGenerator
 from corrmodels.engine.scenario import Scenario
-from corrmodels.market.market import Market
 from corrmodels.market.times import SAME_TIME
 from corrmodels.payoffs.observation import Observation
 from corrmodels.payoffs.payoff import Payoff
@@ -73,7 +72,7 @@ class Exercisable(Payoff):
     def exercise_hedges(self, state: Any, now: Observation) -> list[Array]:
         """Rough hedges until the next date, as shares by path and asset, to quieten the regression. :meta private:"""
 
-    def count_offers(self, market: Market, coming: int) -> int:
+    def count_offers(self, coming: int) -> int:
         """How many of its ``coming`` dates may bring an offer. :meta private:"""
         return coming
 

@@ -16,8 +16,9 @@ from corrmodels.engine.sampling import Sampling
 from corrmodels.engine.seeds import resolve_seed
 from corrmodels.engine.settings import run_settings
 from corrmodels.market.times import DAYS_PER_YEAR, SAME_TIME
-from corrmodels.pricing.flow_ledger import Figures, FlowLedger, Payments, tally_of
+from corrmodels.pricing.flow_ledger import Figures, FlowLedger, Payments
 from corrmodels.pricing.portfolio import Payoffs, Portfolio, View
+from corrmodels.pricing.statistics import Tally
 from corrmodels.pricing.trade import Trade
 
 
@@ -95,9 +96,9 @@ def _block(portfolio: Portfolio, sampling: Sampling, payments: list[Payments], b
 
     paths = Paths(portfolio.plan, sampling, block)
     values = portfolio.values(paths, [View(lambda: paths, ledger=open_ledger)])[0]
-    figures = Figures({}, tally_of(np.zeros(block.width), block, sampling.antithetic))
+    figures = Figures({}, Tally.of(np.zeros(block.width), block, sampling.antithetic))
     for place, ledger in enumerate(ledgers):
-        figures.tallies["price", None, place] = tally_of(values[place], block, sampling.antithetic)
+        figures.tallies["price", None, place] = Tally.of(values[place], block, sampling.antithetic)
         figures.tallies.update({(*key, place): tally for key, tally in ledger.tallies.items()})
     return figures
 

@@ -90,7 +90,7 @@ def fit_rules(product: Exercisable, generator: PathGenerator, seed: int, scenari
     if len(coming) < 2:
         return {}
     check_fits(
-        _FLOATS_PER_OFFER * product.count_offers(market, len(coming)) * product.training_paths,
+        _FLOATS_PER_OFFER * product.count_offers(len(coming)) * product.training_paths,
         "training",
         "lower training_paths, or give fewer exercise dates",
     )

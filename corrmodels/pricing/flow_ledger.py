@@ -104,8 +104,4 @@ class FlowLedger(Ledger):
             self._keep(figure, time, self._open.pop((figure, time)))
 
     def _keep(self, figure: str, label: Hashable, samples: Array) -> None:
-        self.tallies[figure, label] = tally_of(samples, self._block, self._antithetic)
-
-
-def tally_of(samples: Array, block: Block, antithetic: bool) -> Tally:
-    return Tally.of(samples[None, None], block, antithetic)
+        self.tallies[figure, label] = Tally.of(samples, self._block, self._antithetic)

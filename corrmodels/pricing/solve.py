@@ -10,7 +10,7 @@ import xarray as xr
 from corrmodels._checks import Array, array, flag, number
 from corrmodels._errors import CorrModelsError, warn
 from corrmodels.engine.blocks import checked_paths
-from corrmodels.engine.execution import Progress
+from corrmodels.engine.execution import Progress, check_progress
 from corrmodels.engine.generator import PathGenerator
 from corrmodels.engine.seeds import resolve_seed
 from corrmodels.payoffs.payoff import Payoff
@@ -70,8 +70,7 @@ def solve(
     """
     free = FreeTerm(payoff, term, checked_generator(generator).market, flag(shift, "shift"))
     target, n_paths, seed = number(target, "target"), checked_paths(n_paths, least=2), resolve_seed(seed)
-    if progress is not None and not callable(progress):
-        raise CorrModelsError(f"progress must be a function of the paths done and in all, not {progress!r}")
+    check_progress(progress)
     low, high = _limits(bounds)
     start = free.furthest(free.start, min(max(free.start, low), high))
     if not low <= start <= high:
